@@ -7,6 +7,10 @@ from decimal import Decimal
 _GROUPED = r"[1-9]\d{0,2}([ '\u2019_,.])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?"
 
 
+class AmbiguousNumber(ValueError):
+    """It has two readings, and both are in range."""
+
+
 def _plain(text: str) -> str:
     # A leading apostrophe, or ="300", is how a spreadsheet keeps a number as text.
     return unicodedata.normalize("NFKC", text).strip().lstrip("'=").strip('" ').replace("\u2212", "-")
@@ -26,7 +30,7 @@ def whole(text: str, lowest: int, highest: int) -> int:
         if not re.fullmatch(r"\d+[.,]000", text):
             text = large
         elif int(large) <= highest:
-            raise ValueError(f'"{grouped[1]}" could mark thousands or decimals; write {large} or {text[:-4]}')
+            raise AmbiguousNumber(f'"{grouped[1]}" could mark thousands or decimals; write {large} or {text[:-4]}')
     value = _decimal(text)
     if value is None or not lowest <= value <= highest or value != int(value):
         raise ValueError(f"give a whole number from {lowest} to {highest}")

@@ -92,7 +92,7 @@ def _import_table(table: Table, choices: Choices, report: Report) -> str:
     if not report.errors:
         convert_absolute(runs, heading, "absolute" in table.headings, where, report)
         runs = runs if counts_pixels else join_pixels(runs, where, report)
-    else:
+    else:  # go on with the rows whose addresses need no converting, to list their mistakes too
         runs = [run for run in runs if "channel" not in run.keys or "universe" in run.keys]
     lines = _lines(runs)
     check_size(len(lines), sum(run.keys["pixels"] for run in runs), where, report)
@@ -104,10 +104,16 @@ def _import_table(table: Table, choices: Choices, report: Report) -> str:
 
 
 def _lines(runs: list[Draft]) -> list[list[Draft]]:
+    """The runs by their pin, device or target, or else by their label. Only one row of a label need give its pin."""
+    labels = [run.keys.get("line", "").lower() for run in runs]
+    wires = [tuple((key, run.keys[key]) for key in ("device", "gpio", "target") if key in run.keys) for run in runs]
+    # A label has the first wire that any row gives it, until a later row gives it another.
+    wire_of = {label: wire for label, wire in zip(labels[::-1], wires[::-1], strict=True) if label and wire}
     lines: dict[object, list[Draft]] = {}
-    for index, run in enumerate(runs):
-        named = tuple(run.keys.get(key) for key in ("device", "gpio", "target"))
-        lines.setdefault(named if any(named) else run.keys.get("line", "").lower() or index, []).append(run)
+    for index, (run, label, wire) in enumerate(zip(runs, labels, wires, strict=True)):
+        if label and wire:
+            wire_of[label] = wire
+        lines.setdefault(wire or wire_of.get(label) or label or index, []).append(run)
     return list(lines.values())
 
 

@@ -275,3 +275,33 @@ def test_the_flags_reach_the_importer_and_json_holds_the_choice(tmp_path, capfd)
     assert json.loads(capfd.readouterr().out)["choice"] == {"option": "universe-size", "values": ["510", "512"]}
     assert main([*command, "--universe-size", "510"]) == 0
     assert runs(json.loads(capfd.readouterr().out)["config"]["output"]) == ["9@2/91 2@2/118"]
+
+
+@pytest.mark.parametrize("heading", ["absolute", "start channel"])
+@pytest.mark.parametrize("cell", ["1,000", "1.000"])
+def test_a_channel_that_may_be_a_thousand_is_not_taken_for_one(read, heading, cell):
+    with pytest.raises(UsageError, match="could mark thousands or decimals; write 1000 or 1"):
+        read(f"pixels;{heading}\n333;1\n20;{cell}\n", universe_size=510)
+
+
+@pytest.mark.parametrize(("cell", "universe"), [("1,002", 1002), ("1,2", 1), ("01,02", 1), ("100,101", 100)])
+def test_a_thousands_mark_makes_no_list_of_universes(read, cell, universe):
+    assert runs(read(f"pixels;universe\n200;{cell}\n")[0]) == [f"200@{universe}/1"]
+
+
+def test_absolute_channels_do_not_depend_on_the_order_of_the_rows(read):
+    outputs, _ = read("pixels,universe,channel\n20,1,601\n200,1,1\n", universe_size=510)
+    assert runs(outputs) == ["20@2/91", "200@1/1"]
+
+
+@pytest.mark.parametrize(
+    ("pins", "expected"),
+    [
+        (("18", "", ""), {18: "10@1/1 20@1/31 30@1/91"}),
+        (("", "", "18"), {18: "10@1/1 20@1/31 30@1/91"}),
+        (("18", "21", ""), {18: "10@1/1", 21: "20@2/1 30@2/61"}),
+    ],
+)
+def test_one_row_of_a_line_may_give_the_pin_for_all(read, pins, expected):
+    outputs, _ = read("pixels,port,gpio\n10,1,{}\n20,1,{}\n30,1,{}\n".format(*pins), board="pi4")
+    assert dict(zip((output["gpio"] for output in outputs), runs(outputs), strict=True)) == expected

@@ -44,18 +44,25 @@ def convert_absolute(runs: list[Draft], heading: str, is_said: bool, where: str,
         remedy = "give --universe-size 510, as is usual for pixels, or 512, as consoles count"
         message = f"{run.origin}, {heading} = {run.keys['channel']}: {cause}; {remedy}"
         raise ChoiceNeeded(message, "universe-size", list(map(str, USUAL_UNIVERSE_SIZES)))
-    first: int | None = None  # the universe that channel 1 is in
+    first = _first_universe(counted)
     for run in counted:
         size = run.keys.get("universe_size", SLOTS)
         steps, slot = divmod(run.keys["channel"] - 1, size)
-        if first is None:
-            given = run.keys.get("universe", 1 + steps)
-            first = given - steps if given >= steps else given
         if run.keys.get("universe", first) not in (first, first + steps):
             found = f"with {size} channels a universe, absolute channel {run.keys['channel']} is in {first + steps}"
             report.error(run.origin, f"{found}, not {run.keys['universe']}; check the row and --universe-size")
         run.keys["universe"], run.keys["channel"] = first + steps, slot + 1
     report.note(where, f"the channels under {heading} are taken as absolute, with channel 1 in universe {first}")
+
+
+def _first_universe(counted: list[Draft]) -> int:
+    """The one that absolute channel 1 is in. A row may give that or its own, so the lowest channel tells best."""
+    stated = [run.keys for run in counted if "universe" in run.keys]
+    if not stated:
+        return 1
+    keys = min(stated, key=lambda keys: keys["channel"])
+    given, steps = keys["universe"], (keys["channel"] - 1) // keys.get("universe_size", SLOTS)
+    return int(given - steps if given >= steps else given)
 
 
 def fill_addresses(runs: list[Draft], lines: list[list[Draft]], report: Report) -> None:

@@ -27,6 +27,7 @@ _DATE = (
     r"|\d+ days?,.*"
 )
 _THROUGH = r"\s*(?:[-\u2010-\u2015<>~&+]|\.{2,3}|\bto\b|\bthru\b|\band\b)\s*"
+_LIST = r"(?!\d+,0\d\d$)\d+(\s*[,;]\s*\d+)+"  # 1,002 is a thousand and two
 _UNIVERSE = r"'?#?(?:u|uni|univ|universe)?\.?\s*"
 _universe = partial(numbers.whole, lowest=0, highest=LAST_UNIVERSE)
 _channel = partial(numbers.whole, lowest=1, highest=SLOTS)
@@ -93,7 +94,7 @@ def read_cell(column: str, cell: str, has_universes: bool) -> Keys:
 
 def _start(column: str, cell: str, has_universes: bool) -> Keys:
     """One place, or a range from one to another."""
-    listed = re.findall(r"\d+", cell) if column == "universe" and re.fullmatch(r"\d+(\s*[,;]\s*\d+)+", cell) else []
+    listed = re.findall(r"\d+", cell) if column == "universe" and re.fullmatch(_LIST, cell) else []
     if listed and list(map(int, listed)) == list(range(int(listed[0]), int(listed[0]) + len(listed))):
         return {"universe": _universe(listed[0]), "end_universe": _universe(listed[-1])}
     if re.fullmatch(_DATE, cell):
@@ -119,14 +120,16 @@ def _point(column: str, cell: str, has_universes: bool) -> Keys:
         return {"universe": _universe(re.sub(f"^{_UNIVERSE}(?=\\d)", "", cell))}
     if alone and not cell.isdecimal():
         raise ValueError("give universe/channel, such as 2/1; a spreadsheet saves 1.10 and 1.100 alike as 1.1")
-    # Whether it counts within a universe or through all of them is settled for the whole column at once.
-    with suppress(ValueError):
-        return {"channel": _channel(cell)}
-    with suppress(ValueError):
-        return {"channel": numbers.whole(cell, 1, LAST_ABSOLUTE)}
     if cell.startswith(("!", ">", "<", "@")):
         raise ValueError("only xLights' own files resolve this; give the show folder to `pixelgate import xlights`")
-    raise ValueError(f"give a whole number from 1 to {SLOTS}, an absolute channel, or universe/channel such as 2/1")
+    # Whether it counts within a universe or through all of them is settled for the whole column at once.
+    try:
+        return {"channel": numbers.whole(cell, 1, LAST_ABSOLUTE)}
+    except numbers.AmbiguousNumber:
+        raise
+    except ValueError:
+        forms = f"a whole number from 1 to {SLOTS}, an absolute channel, or universe/channel such as 2/1"
+        raise ValueError(f"give {forms}") from None
 
 
 def _as_end(keys: Keys) -> Keys:
