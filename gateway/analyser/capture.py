@@ -4,7 +4,9 @@ import configparser
 import re
 import zipfile
 import zlib
+from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -75,26 +77,45 @@ def _session(path: Path) -> list[Channel]:
 def _vcd(path: Path) -> list[Channel]:
     remedy = "If it is a sigrok session, it is cut short; save it again"
     source = text.decode(text.read_bytes(path, MAX_FILE_BYTES), str(path), remedy=remedy)
-    header, _, body = source.partition("$enddefinitions")
-    scale = re.search(r"\$timescale\s+(\d+)\s*([munpf]?s)", header, re.IGNORECASE)
-    if scale is None:
+    header, is_vcd, body = source.partition("$enddefinitions")
+    if not is_vcd:
         return []
+    scale = re.search(r"\$timescale\s+([1-9]\d*)\s*([munpf]?s)", header, re.IGNORECASE)
+    if scale is None:
+        raise UsageError(f"{path}: its times have no unit. Begin it with a line such as `$timescale 1 ns $end`")
     unit_ns = int(scale[1]) * _UNITS_NS[scale[2].lower()]
     names = dict(re.findall(r"\$var\s+\w+\s+1\s+(\S+)\s+(.+?)\s+\$end", header))
-    changes: dict[str, list[tuple[int, bool]]] = {code: [] for code in names}
-    moment = 0
-    for count, found in enumerate(re.finditer(r"\S+", body)):
-        word = found[0]
-        if word[0] == "#":
-            moment = int(word[1:])
-        elif word[0] in "01" and word[1:] in changes:
-            changes[word[1:]].append((moment, word[0] == "1"))
-        if count > 2 * MAX_EDGES:
-            break
+    changes = {code: levels for code, levels in _changes(body, names, path).items() if levels}
+    if not changes:
+        raise UsageError(f"{path}: no signal of one bit has a level. Export the probe as a digital channel, not a bus")
     # sigrok notes the analyser's rate in a comment; the time scale is finer than that.
-    sample_ns = _sample_ns(header) or unit_ns
-    tables = {code: np.array(listed) for code, listed in changes.items() if listed}
-    return [_channel(names[code], table[:, 0] * unit_ns, table[:, 1], sample_ns) for code, table in tables.items()]
+    sample_ns = _sample_ns(" ".join(re.findall(r"(?s)\$comment\s(.*?)(?:\$end|\Z)", header))) or unit_ns
+    return [
+        _channel(names[code], np.array([*levels], float) * unit_ns, np.array([*levels.values()], np.uint8), sample_ns)
+        for code, levels in changes.items()
+    ]
+
+
+def _changes(body: str, codes: Iterable[str], path: Path) -> dict[str, dict[int, bool]]:
+    """The levels of these signals, by time. Of several at one time, the last counts."""
+    changes: dict[str, dict[int, bool]] = {code: {} for code in codes}
+    words = (found[0] for found in islice(re.finditer(r"\S+", body), 2 * MAX_EDGES))
+    moment = 0
+    for word in words:
+        if word == "$comment":
+            next((each for each in words if each == "$end"), None)
+        elif word[0] == "#":
+            if word[1:].isdecimal() and int(word[1:]) >= moment:
+                moment = int(word[1:])
+            elif next(words, None):  # else the file is only cut off within its last time
+                cause = f"{text.printable(word[:40])} is no time that can follow #{moment}"
+                raise UsageError(f"{path}: {cause}. Export the capture again")
+        else:
+            # A vector's, a real's or a string's code is a word of its own, and may look like a time or a level.
+            level, code = (word[1:], next(words, "")) if word[0] in "bBrRsS" else (word[0], word[1:])
+            if level in ("0", "1") and code in changes:
+                changes[code][moment] = level == "1"
+    return changes
 
 
 def _channel(name: str, times: Times, levels: np.typing.NDArray[np.integer], sample_ns: float) -> Channel:

@@ -1,5 +1,6 @@
 """Judge a captured signal against a part's windows."""
 
+import math
 from dataclasses import dataclass
 
 from gateway.analyser.capture import Channel
@@ -24,9 +25,8 @@ def verify(channel: Channel, part: Part, channels: int) -> Verdict:
         raise UsageError(f"{part.id} is clocked and has no windows; read the capture with sigrok's SPI decoder")
     sample = channel.sample_ns
     if sample > (shortest := part.windows["T0H"][1] / 4):
-        raise UsageError(
-            f"{1e3 / sample:.3g} MHz is too slow to judge {part.id}; sample at {1e3 / shortest:.0f} MHz or more"
-        )
+        remedy = f"sample at {math.ceil(1e3 / shortest)} MHz or more"
+        raise UsageError(f"{1e3 / sample:.3g} MHz is too slow to judge {part.id}; {remedy}")
     # Leave out a pulse that either end of the capture cuts.
     edges = channel.edges_ns[channel.first_level != part.inverted :]
     edges = edges[: len(edges) // 2 * 2]
