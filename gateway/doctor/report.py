@@ -34,7 +34,12 @@ _LIBRARIES = ("numpy", "pydantic", "aiohttp", "rpi_ws281x")
 _KERNEL_SETTINGS = re.compile(r"(spidev\.|cma=|fbcon=|video=|console=|isolcpus=|snd_bcm2835\.)")
 _KERNEL_MESSAGES = re.compile(r"spi(?!n)|dma|dpi|drm|vc4|rp1|pwm|i2s|voltage|throttl|out of memory", re.IGNORECASE)
 # The token may be closed to this user, so it is also known by what precedes it, and by the shape of those we make.
-_NAMED_SECRET = re.compile(r"""((?:token|password|secret)\\?["']?\s*[=:]\s*|bearer\s+)("[^"]*"|'[^']*'|\S+)""", re.I)
+_NAMED_SECRET = re.compile(
+    r"""((?:token|password|passwd|secret|(?<![a-z])(?:pass|pw))\\?["']?\s*[=:]\s*|bearer\s+)"""
+    r"""("(?:\\.|[^"\\])*"|'[^']*'|\S+)""",
+    re.IGNORECASE,
+)
+_URL_LOGIN = re.compile(r"(?<=://)\S+(?=@)")
 _TOKEN_SHAPE = re.compile(r"(?<![\w-])(?=[\w-]*[A-Z])(?=[\w-]*[a-z])[\w-]{32}(?![\w-])", re.ASCII)
 
 
@@ -127,4 +132,5 @@ def _token(config: Path | None, plan: Plan | None) -> str | None:
 
 def _hide(line: str, token: str | None) -> str:
     line = line.replace(token, HIDDEN) if token else line
+    line = _URL_LOGIN.sub(HIDDEN, line)
     return _TOKEN_SHAPE.sub(HIDDEN, _NAMED_SECRET.sub(rf"\1{HIDDEN}", line))

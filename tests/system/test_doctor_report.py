@@ -6,6 +6,7 @@ import os
 import pytest
 
 from gateway import __version__
+from gateway.doctor.report import gather
 from tests.support.programs import eventually, pixelgate
 from tests.support.running import output
 
@@ -69,3 +70,20 @@ def test_flags_that_cannot_work_say_why(tmp_path):
     assert "goes alone" in pixelgate("doctor", "--release-pins", "--report", status=2).stderr
     assert "No such file" in pixelgate("doctor", tmp_path / "none.toml", "--measure", status=2).stderr
     assert pixelgate("doctor", tmp_path / "none.toml", "--release-pins").stdout == ""
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        'pw = "hunter2"',
+        'pass = "hunter2"',
+        'passwd = "hunter2"',
+        "password = 'a\" hunter2'",
+        'host = "mqtt://me:hunter2@127.0.0.1"',
+    ],
+)
+def test_a_password_that_the_config_refuses_is_not_in_the_report(tmp_path, line):
+    (config := tmp_path / "show.toml").write_text(f"[mqtt]\n{line}\n")
+    report = str(gather(config, None, []))
+    assert "(hidden)" in report
+    assert "hunter2" not in report
