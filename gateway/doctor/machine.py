@@ -93,9 +93,11 @@ def _ports(plan: Plan) -> Iterator[Finding]:
             else:
                 socket.create_server((address, port), family=family_of(address)).close()
             yield Finding("ok", subject, "free")
-        except (GatewayError, OSError):
+        except (GatewayError, OSError) as error:
             if running:
                 yield Finding("ok", subject, "held by the running gateway")
+            elif isinstance(error, PermissionError):
+                yield Finding("error", subject, "closed to this user", "give http.listen a port from 1024 up")
             else:
                 remedy = f"run `sudo ss -{kind[0]}lpn sport = :{port}` to see which program has it, and stop that"
                 yield Finding("error", subject, f"in use, or not available on {address}", remedy)

@@ -48,6 +48,8 @@ class Capture:
         if head.startswith(b"Art-Net\0") or head[4:13] == b"ASC-E1.17":  # one bare payload
             yield Payload(0, "artnet" if head.startswith(b"Art") else "sacn", b"", head)
             return
+        if not file.seekable():
+            raise UsageError(f"{self._path}: a capture cannot be read from a pipe. Save it as a file first")
         file.seek(0)
         try:
             reader = dpkt.pcap.UniversalReader(file)

@@ -407,3 +407,10 @@ def test_a_controller_reorders_single_colour_nodes_by_the_chip(show):
 def test_wider_nodes_are_left_out_of_a_line_whose_framing_forbids_them(show):
     result = show(model(), model("Wide", ">A:1", 1, StringType="RGBW Nodes"), part=find_part("apa102"))
     assert (len(result.channels()), '"Wide": left out: its nodes have 4' in result.notes) == (6, True)
+
+
+@pytest.mark.parametrize("start", [b"<!-- \xc3\xa9\xff -->", b'<?xml version="1.0" encoding="runes"?>'])
+def test_a_file_that_cannot_be_decoded_is_named_once(show, start):
+    with pytest.raises(UsageError) as refusal:
+        show(model(), save=lambda source: start + source.encode())
+    assert str(refusal.value).count("xlights_networks.xml") == 1

@@ -17,7 +17,6 @@ from gateway.importers.report import Report, quoted
 
 MAX_ELEMENTS = 100_000  # of those kept
 MAX_DEPTH = 100
-_DECLARES = "its DOCTYPE declares or fetches something, and entities are not expanded"
 
 
 @dataclass
@@ -121,7 +120,8 @@ def read_elements(path: Path, root: str, paths: tuple[str, ...], report: Report)
     except UsageError as error:
         report.errors.append(text.printable(str(error)))
     except DefusedXmlException:
-        report.error(str(path), f"{_DECLARES}; remove the DOCTYPE, or save the show again in xLights")
+        cause = "its DOCTYPE declares or fetches something, and entities are not expanded"
+        report.error(str(path), f"{cause}; remove the DOCTYPE, or save the show again in xLights")
     except ParseError as error:
         report.error(str(path), f"not valid XML: {error}. Save the show again in xLights, or take its backup")
     except ValueError as error:
@@ -136,8 +136,8 @@ def _decode(path: Path) -> str:
     encoding = declared[1].decode() if declared and not declared[1].lower().startswith(b"utf") else None
     try:
         source = text.decode(data, str(path), encoding)
-    except UsageError as error:
-        raise UsageError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
+    except UsageError as error:  # one about an unknown encoding names no file
+        raise error if str(error).startswith(str(path)) else UsageError(f"{path}: {error}") from None
     # Without the declaration, blank lines before it do no harm. They stay, for the line numbers in messages.
     source = re.sub(r"\A(\s*)<\?xml\s[^>]*\?>", r"\1", source)
     # Until November 2022 xLights wrote <!DOCTYPE html>. One that is only a name can declare nothing.

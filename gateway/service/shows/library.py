@@ -5,12 +5,14 @@ import logging
 import math
 import secrets
 from collections.abc import AsyncIterable, Callable, Iterable, Iterator, Mapping
+from difflib import get_close_matches
 from itertools import islice
 from time import monotonic
 from typing import NamedTuple
 
 from gateway.config.model import Settings
-from gateway.errors import GatewayError, UsageError, suggest
+from gateway.config.playback import SHOW_SUFFIX
+from gateway.errors import GatewayError, UsageError
 from gateway.fseq.header import BadSequence
 from gateway.fseq.reader import Reader
 from gateway.logs import ALWAYS
@@ -130,20 +132,24 @@ class Library:
 
 def unplayable(settings: Settings, entries: Mapping[str, Entry]) -> list[str]:
     """A sentence for each show that the config names and the folder cannot supply."""
-    named = {entry.show: "scheduled" for entry in settings.schedule} | {settings.playback.idle or "": "idle"}
+    named = {entry.show: "scheduled" for entry in settings.schedule}
+    if settings.playback.idle:
+        named[settings.playback.idle] = "idle"
     sentences = []
     for name, role in named.items():
-        if name and not (entry := look_up(entries, name)):
-            sentences.append(
-                f"The {role} show {name} is not in the shows folder.{_near(name, entries) or ' Upload it.'}"
-            )
-        elif name and entry and entry.error:
+        if (entry := look_up(entries, name)) is None:
+            remedy = _near(name, entries) or " Upload it."
+            sentences.append(f"The {role} show {name} is not in the shows folder.{remedy}")
+        elif entry.error:
             sentences.append(f"The {role} show {name} cannot be played: {entry.error}.")
     return sentences
 
 
 def _near(name: str, names: Iterable[str]) -> str:
-    return suggest(name, names, cutoff=0.85)  # the suffix alone makes any two names alike
+    """A sentence offering the nearest name. Case is ignored, and so is the suffix, which makes any two alike."""
+    stems = {each.casefold().removesuffix(SHOW_SUFFIX): each for each in names}
+    near = get_close_matches(name.casefold().removesuffix(SHOW_SUFFIX), stems, n=1, cutoff=0.75)
+    return f' Did you mean "{stems[near[0]]}"?' if near else ""
 
 
 def _verify(draft: Draft) -> Iterator[None]:
