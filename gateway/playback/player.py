@@ -151,7 +151,8 @@ class Player:
 
     def _show_frame(self, cue: Cue, chunk: Frames, number: int, now: float) -> None:
         header, row = cue.show.header, number % len(chunk)
-        skipped, self._next = 0 if self._next is None else number - self._next, number + 1
+        skipped = 0 if self._next is None else number - self._next
+        self._next = number + 1
         if header.masters is not None:
             # A recording looks at the input far more often than that changes. Its repeats were never frames.
             ahead = chunk[row + 1 : row + (LOOK_AHEAD if cue.loop else min(LOOK_AHEAD, header.frames - number))]

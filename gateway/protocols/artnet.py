@@ -83,9 +83,9 @@ def decode(data: bytes) -> Dmx | Sync | Poll | ArtAddress | None:
             sequence, physical, address, high, low = _DMX.unpack_from(data)
             length = high << 8 | low
             # Hyperion rounds an odd length up without sending the extra byte.
-            if length > SLOTS or length > len(data) - 17:
-                raise Malformed(f"the header counts {length} slots, and {len(data) - 18} follow")
-            return Dmx(sequence, physical, address & LAST_ADDRESS, data[18 : 18 + length])
+            if length > SLOTS or length > len(data) - SLOTS_AT + 1:
+                raise Malformed(f"the header counts {length} slots, and {len(data) - SLOTS_AT} follow")
+            return Dmx(sequence, physical, address & LAST_ADDRESS, data[SLOTS_AT : SLOTS_AT + length])
         if not data.startswith(_ID):
             raise Malformed("it does not start with Art-Net")
         opcode = data[8:10]
@@ -105,7 +105,7 @@ def decode(data: bytes) -> Dmx | Sync | Poll | ArtAddress | None:
 def encode_dmx(packet: Dmx) -> bytes:
     slots = packet.slots + b"\0" * (len(packet.slots) % 2)
     fields = _DMX.pack(packet.sequence, packet.physical, packet.address, *divmod(len(slots), 256))
-    return _DMX_START + _VERSION + fields[12:] + slots
+    return _DMX_START + _VERSION + fields[SEQUENCE_AT:] + slots
 
 
 def encode_sync() -> bytes:

@@ -73,15 +73,17 @@ class Console:
         """Send until `stop` is set or `frames` are out, and return how many were."""
         sent, start, data = 0, time.monotonic(), b""
         pixels = SLOTS // len(self.colour) * len(self.universes)
+        encode = {"sacn": self._sacn, "artnet": self._artnet, "ddp": self._ddp}[self.protocol]
         with self._socket() as sock:
             try:
                 while sent != frames and not stop.wait(max(0.0, start + sent / self.rate - time.monotonic())):
                     if time.monotonic() - start - sent / self.rate > 2 / self.rate:
                         start = time.monotonic() - sent / self.rate  # a console does not catch up in a burst
                     data = paint(self.pattern, pixels, self.colour, sent, sent / self.rate).tobytes()
-                    self._send(sock, getattr(self, f"_{self.protocol}")(data, sent))
+                    self._send(sock, encode(data, sent))
                     sent += 1
             finally:
+                # E1.31 ends a stream with three packets that say so.
                 for again in range(3 if self.protocol == "sacn" and sent else 0):
                     self._send(sock, self._sacn(data, sent + again, terminate=True))
         return sent

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from typing import NamedTuple
 
 from gateway.config.lines import PINS
 from gateway.errors import UsageError, suggest
@@ -17,6 +18,15 @@ _PIN_NUMBERS = {str(pin) for pins in (*PINS.values(), (SPI_PIN,)) for pin in pin
 _NO_LINE = rf"[\d.,]+ ?(v|vdc|w|a|ma|lm)|{'|'.join(map(str, PORTS.values()))}"
 
 Cells = list[str]  # a column's distinct values, in lower case
+
+
+class _Claim(NamedTuple):
+    """That the heading at `place` means `column`. The best claims sort first."""
+
+    rank: Rank
+    is_empty: bool
+    place: int
+    column: str
 
 
 def _some(pattern: str) -> Callable[[Cells], bool]:
@@ -51,15 +61,15 @@ def choose_columns(
     """Each column's place. `named` has the user's own choices: a heading, a place from 1, or "" for none."""
     places = {column: _find(heading, column, header, where) for column, heading in named.items() if heading}
     claims = sorted(
-        (rank, not values[place], place, column)
+        _Claim(rank, not values[place], place, column)
         for place, heading in enumerate(header)
         for column, rank in meanings(heading).items()
         if column not in named
     )
-    borne_out = [claim for claim in claims if _bears_out(claim[3], claim[0], values[claim[2]])]
-    if "pixels" not in (*places, *(claim[3] for claim in borne_out)):
+    borne_out = [claim for claim in claims if _bears_out(claim, values[claim.place])]
+    if "pixels" not in (*places, *(claim.column for claim in borne_out)):
         # A console's fixture types need name no part, and are all that tells a strip from a moving head.
-        borne_out += [claim for claim in claims if claim[0] == Rank.LIKELY and claim[3] == "part"][:1]
+        borne_out += [claim for claim in claims if claim.rank == Rank.LIKELY and claim.column == "part"][:1]
     ranks = dict.fromkeys(places, Rank.EXACT)
     for rank, is_empty, place, column in borne_out:
         if place in places.values():
@@ -76,9 +86,11 @@ def choose_columns(
     return places
 
 
-def _bears_out(column: str, rank: Rank, cells: Cells) -> bool:
-    doubted, test = _TESTS.get(column, (None, None))
-    return doubted is None or test is None or rank < doubted or not cells or test(cells)
+def _bears_out(claim: _Claim, cells: Cells) -> bool:
+    if claim.is_empty or claim.column not in _TESTS:
+        return True
+    doubted, test = _TESTS[claim.column]
+    return claim.rank < doubted or test(cells)
 
 
 def _find(wanted: str, column: str, header: list[str], where: str) -> int:

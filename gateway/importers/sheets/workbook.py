@@ -52,12 +52,10 @@ def read_workbook(data: bytes, name: str, wanted: str | None) -> list[Grid]:
                 for sheet in book.worksheets
                 if sheet.sheet_state == "visible" or sheet.title.strip().lower() == wanted
             ]
-    except Exception as error:  # openpyxl passes on whatever its parsers raise
-        if isinstance(error, _TooLarge):
-            limit = f"the limit of {MAX_UNPACKED_BYTES >> 20} MiB or {MAX_ELEMENTS} XML elements"
-            raise UsageError(
-                f"{name}: the workbook unpacks to more than {limit}; save the patch's sheet alone"
-            ) from None
+    except _TooLarge:
+        limit = f"the limit of {MAX_UNPACKED_BYTES >> 20} MiB or {MAX_ELEMENTS} XML elements"
+        raise UsageError(f"{name}: the workbook unpacks to more than {limit}; save the patch's sheet alone") from None
+    except Exception:  # openpyxl passes on whatever its parsers raise
         raise UsageError(f"{name}: this workbook is damaged or is no .xlsx file; {_SAVE_AGAIN}") from None
 
 

@@ -13,6 +13,7 @@ from gateway.importers.xlights.shapes import Shape, UnknownShape, lengths_betwee
 
 MAX_MODELS = 20_000
 MAX_SHOW_STRINGS = 200_000
+_MODEL_MARKS = ("<", ">", "@")  # the first two count from another model's end, and @ from its start
 
 
 @dataclass(eq=False)
@@ -76,8 +77,10 @@ class _Resolver:
         self._folded = {model.name.lower(): model for model in models}
 
     def _referred(self, start: str) -> Model | None:
+        if not start.startswith(_MODEL_MARKS):
+            return None
         name = start[1:].rpartition(":")[0].strip()
-        return self._exact.get(name) or self._folded.get(name.lower()) if start[:1] in ("<", ">", "@") else None
+        return self._exact.get(name) or self._folded.get(name.lower())
 
     def place_all(self) -> None:
         order: TopologicalSorter[Model] = TopologicalSorter()
@@ -97,7 +100,8 @@ class _Resolver:
         element, shape = model.element, model.shape
         starts: list[int] = []
         for name in model.start_attributes:
-            start = element.text(name) if name.lower() in element.attributes else "1" * (name == "StartChannel")
+            is_default = name == "StartChannel" and name.lower() not in element.attributes
+            start = "1" if is_default else element.text(name)
             try:
                 starts.append(self._absolute(start, model))
             except ValueError as error:
@@ -134,7 +138,7 @@ class _Resolver:
     def _base(self, start: str, prefix: str, model: Model) -> int:
         """The absolute channel that PREFIX:1 stands for."""
         mark, name = prefix[:1], prefix[1:].strip()
-        if mark in ("<", ">", "@"):
+        if mark in _MODEL_MARKS:
             if (other := self._referred(start)) is None:
                 raise ValueError(f"there is no model {quoted(name)}")
             found = other.start if mark == "@" else other.end

@@ -14,6 +14,7 @@ from gateway.importers.xlights.files import Element
 from gateway.importers.xlights.listing import ListedModel, import_listing
 from gateway.importers.xlights.networks import LAST_CHANNEL
 from gateway.importers.xlights.shapes import MAX_STRINGS, node_width
+from gateway.protocols import SLOTS
 
 _MODEL_HEADINGS = {"displayas", "nodecount", "startchannelno"}
 _UNIVERSE_HEADINGS = {"startabsolute", "universeid", "channels"}
@@ -43,7 +44,7 @@ def import_export(grid: Grid, book: list[Grid], choices: Choices, report: Report
         (row.whole("startabsolute", highest=LAST_CHANNEL), int(row.text("universeid"))): size
         for each in book or [grid]
         for _, row in _records(each, _UNIVERSE_HEADINGS)
-        if re.fullmatch(r"\d{1,5}", row.text("universeid")) and (size := row.whole("channels", highest=512))
+        if re.fullmatch(r"\d{1,5}", row.text("universeid")) and (size := row.whole("channels", highest=SLOTS))
     }
     return import_listing(models, sizes, choices, grid.where, report)
 
@@ -73,10 +74,8 @@ def _models(grid: Grid, report: Report) -> Iterator[ListedModel]:
             continue  # groups and totals
         # An old output of several universes is listed as their range, and its channels count through them.
         row.attributes["universeid"] = row.text("universeid").partition("-")[0]
-        name, strings = (
-            row.text("modelname") or where.rpartition(", ")[2],
-            row.whole("stringcount", highest=MAX_STRINGS) or 1,
-        )
+        name = row.text("modelname") or where.rpartition(", ")[2]
+        strings = row.whole("stringcount", highest=MAX_STRINGS) or 1
         # Older sheets have protocol, ports and settings in one cell, as older layouts do.
         wiring = row.text("controllerconnection") or ":".join(
             row.text(column) for column in ("connectionprotocol", "controllerports", "connectionattributes")

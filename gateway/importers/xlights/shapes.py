@@ -33,7 +33,7 @@ def node_width(model: Element) -> int:
         return 1
     if kind.startswith("rgbww"):
         return 5
-    return 4 if kind.startswith("4 channel") or "w" in kind[:4] else 3
+    return 4 if kind.startswith("4 channel") or "w" in kind[:4] else 3  # as in "WRGB Nodes"
 
 
 def sent_order(model: Element) -> str:
@@ -124,7 +124,7 @@ def _poly_nodes(model: Element) -> int:
     if len(pattern) > 10_000 or not re.fullmatch(r"-?\d{1,6}(\s*,\s*-?\d{1,6})*,?", pattern):
         model.refuse("DropPattern", "give whole numbers with commas between them")
         return 0
-    sums = [0, *accumulate(abs(int(drop)) or 1 for drop in re.findall(r"\d+", pattern))]
+    sums = [0, *accumulate(int(drop) or 1 for drop in re.findall(r"\d+", pattern))]
     if model.text("Seg1"):
         stretches = min(_size(model, "NumPoints", default=MAX_PIXELS) - 1, len(model.attributes))
         drops = sum(_size(model, f"Seg{index + 1}", default=0) for index in range(stretches))
