@@ -1,6 +1,6 @@
 """An output's colours as the page draws them."""
 
-from functools import lru_cache
+from collections.abc import Sequence
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -18,9 +18,10 @@ from gateway.wire.encode import Frame
 
 MAX_PREVIEW_PIXELS = 8192
 LEDS_A_SECOND = 1e6  # roughly, through the model of the chips
-LONGEST_ON_THE_LOOP = 2048
+LONGEST_ON_THE_LOOP = 2048  # LEDs; a longer line is read on a thread
 # The share of each colour in a screen's red, green and blue.
 _TINTS = {"R": (1, 0, 0), "G": (0, 1, 0), "B": (0, 0, 1), "W": (1, 1, 1), "C": (0.8, 0.9, 1), "A": (1, 0.7, 0)}
+_DARK = (0, 0, 0)
 
 
 def _width(segment: ResolvedSegment) -> int | None:
@@ -57,7 +58,11 @@ async def read_output(output: LiveOutput, shell: Shell) -> tuple[NDArray[Any], N
     Rows are as long as the widest pixel, so a narrower one's ends in values that mean nothing.
     """
     wire, wiring = await _read_wire(output, shell)
-    return wire, np.take_along_axis(wire, _places(output.plan.patch, wiring), axis=1)
+
+    def colours() -> NDArray[Any]:
+        return np.take_along_axis(wire, _places(output.plan.patch, wiring), axis=1)
+
+    return wire, colours() if len(wire) <= LONGEST_ON_THE_LOOP else await shell.quiet.run(colours)
 
 
 async def _read_wire(output: LiveOutput, shell: Shell) -> tuple[NDArray[Any], str]:
@@ -78,10 +83,16 @@ def _orders(patch: Patch, wiring: str) -> list[str]:
     return [wiring if sorted(wiring) == sorted(segment.order) else segment.order for segment in patch.segments]
 
 
-@lru_cache(maxsize=64)
+def _by_led(patch: Patch, by_segment: Sequence[Sequence[Any]], filler: Any) -> NDArray[Any]:
+    """A row for each LED from a row for each segment, filled up to the widest pixel."""
+    rows = [[*row, *[filler] * (patch.widest - len(row))] for row in by_segment]
+    return np.repeat(rows, [segment.length for segment in patch.segments], axis=0)
+
+
 def _places(patch: Patch, wiring: str) -> Indices:
+    """For each LED, where its colours are in its row."""
     places = [[order.index(colour) for colour in colours_of(order)] for order in _orders(patch, wiring)]
-    return patch.rows(patch.by_place(places)).astype(np.intp)
+    return _by_led(patch, places, 0)
 
 
 class _Mixer:
@@ -90,19 +101,24 @@ class _Mixer:
     def __init__(self, plan: OutputPlan) -> None:
         patch, part = plan.patch, plan.line.part
         # Only a virtual line's chips are known to be its part's, so only there does a wrong `order` look wrong.
-        orders = _orders(patch, part.order if plan.config.driver == "virtual" else "")
-        tints = [[_TINTS.get(letter, (0, 0, 0)) for letter in order] for order in orders]
-        drawn = _drawing_order(patch)
-        self._channels = patch.rows(np.arange(len(patch.index)))[drawn]
-        shares = (patch.by_place([[tint[primary] for tint in row] for row in tints]) for primary in range(3))
+        wiring = part.order if plan.config.driver == "virtual" else ""
+        orders, drawn = _orders(patch, wiring), _drawing_order(patch)
+        self.leds = len(drawn)
+        self._channels = patch.rows(np.arange(len(patch.index), dtype=np.min_scalar_type(len(patch.index))))[drawn]
         # For each LED and each of its channels, what a step of that adds to red, green and blue.
-        self._shares = np.stack([patch.rows(share)[drawn] for share in shares], axis=2).astype(np.float32)
-        self._shares *= 255 / ((1 << part.bits) - 1)
-        self.black = bytes(3 * len(drawn))
+        self._shares: NDArray[np.float32] | None = None
+        if part.bits == 8 and all(colours_of(order) == "RGB" for order in orders):
+            # The usual pixel needs no mixing, only its channels in the screen's order.
+            self._channels = np.take_along_axis(self._channels, _places(patch, wiring)[drawn, :3], axis=1)
+        else:
+            tints = [[_TINTS.get(letter, _DARK) for letter in order] for order in orders]
+            self._shares = (_by_led(patch, tints, _DARK)[drawn] * (255 / ((1 << part.bits) - 1))).astype(np.float32)
 
     def mix(self, frame: Frame) -> bytes:
-        mixed = np.einsum("lc,lcp->lp", frame.take(self._channels).astype(np.float32), self._shares)
-        return bytes(np.minimum(mixed + 0.5, 255).astype(np.uint8))
+        levels = frame.take(self._channels)
+        if self._shares is not None:
+            levels = np.minimum(np.einsum("lc,lcp->lp", levels.astype(np.float32), self._shares) + 0.5, 255)
+        return levels.astype(np.uint8, copy=False).tobytes()
 
 
 _mixers: WeakKeyDictionary[LiveOutput, _Mixer] = WeakKeyDictionary()
@@ -112,7 +128,7 @@ def picture(output: LiveOutput, runner: Runner) -> bytes:
     """What the output's device was last given, or black while that is down."""
     if (mixer := _mixers.get(output)) is None:
         mixer = _mixers[output] = _Mixer(output.plan)
-    return mixer.black if runner.error else mixer.mix(output.frame)
+    return bytes(3 * mixer.leds) if runner.error else mixer.mix(output.frame)
 
 
 async def preview(output: LiveOutput, shell: Shell) -> bytes:
