@@ -1,4 +1,8 @@
-"""The routes that read and change the config. They need the token."""
+"""The routes that read and change the config. They need the token.
+
+The modules that edit a config take about 1 MB, which most runs never need. So the functions that use them import
+them, and all of those run on a worker thread.
+"""
 
 import asyncio
 import json
@@ -12,9 +16,7 @@ from pydantic import Field
 
 from gateway import text
 from gateway.config import Plan, parse_plan
-from gateway.config.arrange import give_addresses, give_lines
 from gateway.config.describe import describe_plan
-from gateway.config.edit import normal_values, read_values, with_order, with_values
 from gateway.config.model import MAX_OUTPUTS, Channel, Universe
 from gateway.config.store import revision
 from gateway.errors import ConfigError, UsageError
@@ -70,7 +72,7 @@ class Writes:
     async def order(self, request: web.Request) -> web.Response:
         order = parse(OrderRequest, await read(request)).order
         name = find_output(self._gateway, request).plan.name
-        return await self._save(request, partial(with_order, name=name, order=order), None, "apply")
+        return await self._save(request, partial(_set_order, name, order), None, "apply")
 
     async def get_config(self, request: web.Request) -> web.Response:
         source = await self._control.read()
@@ -111,19 +113,35 @@ class Writes:
 
     async def _describe(self, source: str, plan: Plan | None) -> web.Response:
         current = revision(source)
-        body: dict[str, Any] = {"revision": current, "running": current == self._control.running, "toml": source}
+        body = {"revision": current, "running": current == self._control.running, "toml": source}
 
         def describe() -> str:
-            body.update(config=None, plan=plan and describe_plan(plan))
-            with suppress(ConfigError):  # the text can still be mended from the page
-                body["config"] = read_values(source)
-            return json.dumps(body, default=str)
+            return json.dumps(body | {"config": _values(source), "plan": plan and describe_plan(plan)})
 
         return web.json_response(text=await self._gateway.quiet.run(describe), headers={"ETag": f'"{current}"'})
 
 
+def _values(source: str) -> Any:
+    """The file's values as JSON can hold them. None if it is no TOML; its text can still be mended from the page."""
+    from gateway.config.edit import read_values
+
+    try:
+        # TOML has dates, nan and inf. JSON has none of them, so they go as text.
+        return json.loads(json.dumps(read_values(source), default=str), parse_constant=str)
+    except ConfigError:
+        return None
+
+
+def _set_order(name: str, order: str, old: str) -> str:
+    from gateway.config.edit import with_order
+
+    return with_order(old, name, order)
+
+
 def _edit(asked: ConfigRequest, old: str) -> str:
     """A client may send back both fields as it read them, with only one of them changed."""
+    from gateway.config.edit import with_values
+
     if asked.toml is not None and (asked.config is None or asked.toml != old):
         return text.decode(asked.toml.encode(), "toml")
     if asked.config is None:
@@ -132,6 +150,9 @@ def _edit(asked: ConfigRequest, old: str) -> str:
 
 
 def _arrange(asked: ArrangeRequest) -> dict[str, Any]:
+    from gateway.config.arrange import give_addresses, give_lines
+    from gateway.config.edit import normal_values
+
     values = normal_values(asked.config)
     outputs = values.get("output")
     if not isinstance(outputs, list) or not all(isinstance(output, dict) for output in outputs):

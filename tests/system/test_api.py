@@ -229,3 +229,12 @@ def test_the_token_can_be_had_while_the_file_is_broken(start):
     gateway = start(output())
     gateway.reload("oops")
     assert pixelgate("token", gateway.path).stdout.strip() == gateway.token
+
+
+def test_a_file_with_values_that_json_lacks_can_still_be_read_and_mended(start):
+    gateway = start(output())
+    gateway.write(output() + "gamma = nan\nbrightness = -inf\nfade_s = 07:30:00\n")
+    read = gateway.api("GET", "config")
+    values = read["config"]["output"][0]
+    assert [values.pop(key) for key in ("gamma", "brightness", "fade_s")] == ["NaN", "-Infinity", "07:30:00"]
+    assert gateway.api("PUT", "config", read)["running"]
