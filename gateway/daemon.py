@@ -37,16 +37,16 @@ class Daemon:
 @asynccontextmanager
 async def serving(config: Path, retry_devices: bool = False) -> AsyncIterator[Daemon]:
     source = read_config(config)
-    plan, notifier = parse_plan(source, str(config)), Notifier()
-    token = ensure_token(token_path(config, plan.settings.http))
-    gateway = Gateway(plan, retry_devices, config.parent)
+    # Only the gateway holds the plan, so that a reload frees its arrays.
+    gateway, notifier = Gateway(parse_plan(source, str(config)), retry_devices, config.parent), Notifier()
+    token = ensure_token(token_path(config, gateway.plan.settings.http))
     control = Control(gateway, config, source, notifier)  # before the first frame, since it restores a blackout
     async with gateway:
         server = Server(control, token)
         control.listen, gateway.on_tick = server.listen, notifier.feed_watchdog
         async with answering_reloads(config, partial(_reload, control)):
             try:
-                await server.listen(plan)
+                await server.listen(gateway.plan)
                 notifier.send("READY=1")
                 yield Daemon(gateway, control, server, token)
             finally:
@@ -84,17 +84,22 @@ async def run(config: Path, retry_devices: bool = False) -> None:
     asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, hangup.set)
     async with serving(config, retry_devices) as daemon:
         freeze_heap()
-        plan = daemon.gateway.plan
-        host, port = plan.settings.http.host_and_port
-        page = await asyncio.to_thread(outside_url, host, urlsplit(daemon.server.url).port or port)
-        log.info(
-            "%s is running; outputs: %d, universes: %d. The page is at %s, and its token in %s",
-            *(plan.host.name, len(plan.outputs), len(plan.universes), page, token_path(config, plan.settings.http)),
-        )
+        await _log_start(daemon, config)
         reloading = asyncio.create_task(_reload_on(hangup, daemon.control))
         await stop.wait()
     reloading.cancel()
     log.info("stopped")
+
+
+async def _log_start(daemon: Daemon, config: Path) -> None:
+    plan = daemon.gateway.plan
+    host, port = plan.settings.http.host_and_port
+    page = await asyncio.to_thread(outside_url, host, urlsplit(daemon.server.url).port or port)
+    token = f", and its token in {token_path(config, plan.settings.http)}" if daemon.token else ""
+    log.info(
+        "%s is running; outputs: %d, universes: %d. The page is at %s%s",
+        *(plan.host.name, len(plan.outputs), len(plan.universes), page, token),
+    )
 
 
 async def _reload_on(hangup: asyncio.Event, control: Control) -> None:

@@ -29,6 +29,11 @@ def run(
     import asyncio
     import logging
 
+    from gateway.cli import footprint
+
+    footprint.use_one_heap()
+    footprint.import_aiohttp_without_certificates()
+
     from gateway import daemon
     from gateway.logs import ALWAYS, logging_to_stderr
 
