@@ -19,7 +19,6 @@ MUTE_SECONDS = 60.0
 BURST = 10  # different lines of one kind in that time
 MAX_MUTED = 200  # lines kept for the end of the minute
 MAX_WAITING = 1000
-POLL_SECONDS = 1.0
 ALWAYS = {"always": True}  # as `extra`, for the answer to something that the user just did
 _SYSLOG_LEVELS = {logging.DEBUG: 7, logging.INFO: 6, logging.WARNING: 4}
 
@@ -45,6 +44,10 @@ class Mute:
         self._began = -MUTE_SECONDS
         self._kinds: dict[tuple[str, int], _Kind] = {}
         self._muted: dict[str, logging.LogRecord] = {}  # the latest on each subject, oldest first
+
+    def seconds_left(self, now: float) -> float | None:
+        """Until `release` has something to do. None if no minute has begun."""
+        return max(0.0, self._began + MUTE_SECONDS - now) if self._kinds else None
 
     def offer(self, record: logging.LogRecord, now: float) -> list[logging.LogRecord]:
         """The records to write now."""
@@ -120,6 +123,10 @@ class _Background(logging.Handler):
         self._writer.start()
 
     def emit(self, record: logging.LogRecord) -> None:
+        try:
+            record.getMessage()
+        except Exception:  # a slip in a log call, perhaps a library's, must not raise in the code that made it
+            record.msg, record.args = f"{record.msg} (its values did not fit)", None
         self._queue(self._mute.offer(record, time.monotonic()))
 
     def _queue(self, records: list[logging.LogRecord]) -> None:
@@ -137,7 +144,8 @@ class _Background(logging.Handler):
     def _write(self) -> None:
         while True:
             try:
-                line = self._lines.get(timeout=POLL_SECONDS)
+                # A minute begins with a line that is let through, so that line ends a wait without limit.
+                line = self._lines.get(timeout=self._mute.seconds_left(time.monotonic()))
             except queue.Empty:
                 self._release_muted(time.monotonic())
                 continue

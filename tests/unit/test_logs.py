@@ -48,3 +48,20 @@ def test_muted_lines_are_written_with_no_later_line_to_push_them_out(monkeypatch
         for _ in range(2):
             logging.getLogger("gateway").error("down")
         eventually(lambda: seen.append(capfd.readouterr().err) or "1 like this were muted" in "".join(seen))
+
+
+def test_the_writer_has_no_reason_to_wake_outside_a_minute_of_muting():
+    log = Log()
+    assert log.mute.seconds_left(log.now) is None
+    log("down")
+    log.wait(45)
+    assert log.mute.seconds_left(log.now) == 15
+    log.wait(15)
+    assert log.mute.seconds_left(log.now) is None
+
+
+def test_a_log_call_with_the_wrong_values_is_written_and_raises_nothing(monkeypatch, capfd):
+    monkeypatch.setattr(logging.getLogger(), "handlers", [])  # pytest's own handler raises on purpose
+    with logging_to_stderr():
+        logging.getLogger("gateway").error("%d frames", "many")
+    assert "%d frames (its values did not fit)" in capfd.readouterr().err
