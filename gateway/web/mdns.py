@@ -6,12 +6,13 @@ import re
 from contextlib import suppress
 
 from gateway import __version__
-from gateway.net.interfaces import WILDCARDS, is_loopback, list_interfaces, outside_addresses
+from gateway.net.interfaces import WILDCARDS, is_loopback, list_interfaces, outside_addresses, watch_interfaces
 
 log = logging.getLogger(__name__)
 
 SERVICE = "_http._tcp.local."
-FOLLOW_SECONDS = 5
+RETRY_SECONDS = 5
+SETTLE_SECONDS = 1  # the kernel reports one change in several messages
 
 
 class Announcer:
@@ -38,15 +39,24 @@ def _addresses(host: str) -> list[str]:
     return sorted(address for address in own if host in (*WILDCARDS, address))
 
 
+async def _other_addresses(host: str, known: list[str]) -> list[str]:
+    """The page's addresses, once they differ from those known. It sleeps until the kernel reports a change."""
+    while True:
+        with watch_interfaces() as changes:  # opened before looking, so that no change is missed
+            if (addresses := await asyncio.to_thread(_addresses, host)) != known:
+                return addresses
+            with suppress(OSError):  # more changes than the socket holds
+                await asyncio.get_running_loop().sock_recv(changes, 1)
+        await asyncio.sleep(SETTLE_SECONDS)
+
+
 async def _follow(name: str, host: str, port: int) -> None:
     while True:
-        if addresses := await asyncio.to_thread(_addresses, host):
-            try:
-                await _announce(name, host, port, addresses)
-                continue
-            except Exception as error:
-                log.warning("cannot announce the page by mDNS: %r. http.mdns = false stops the tries", error)
-        await asyncio.sleep(FOLLOW_SECONDS)
+        try:
+            await _announce(name, host, port, await _other_addresses(host, []))
+        except Exception as error:
+            log.warning("cannot announce the page by mDNS: %r. http.mdns = false stops the tries", error)
+            await asyncio.sleep(RETRY_SECONDS)
 
 
 async def _announce(name: str, host: str, port: int, addresses: list[str]) -> None:
@@ -68,8 +78,7 @@ async def _announce(name: str, host: str, port: int, addresses: list[str]) -> No
     zeroconf = AsyncZeroconf(interfaces=addresses, ip_version=IPVersion.V4Only)
     try:
         await zeroconf.async_register_service(info, allow_name_change=True)
-        while await asyncio.to_thread(_addresses, host) == addresses:  # noqa: ASYNC110
-            await asyncio.sleep(FOLLOW_SECONDS)
+        await _other_addresses(host, addresses)
     finally:
         with suppress(OSError):
             await zeroconf.async_close()

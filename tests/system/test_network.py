@@ -236,7 +236,7 @@ def test_four_gateways_show_each_synced_frame_and_only_the_lossy_link_reports_lo
     eventually(lambda: [gateway.metric("packets_lost_total") for gateway in gateways], [0, 0, 0, 10])
 
 
-def test_the_page_is_announced_by_mdns_except_on_loopback(pair, start):
+def test_the_page_is_announced_by_mdns_as_addresses_change_but_not_on_loopback(pair, start):
     node, desk = pair
     browse = (
         "from zeroconf import Zeroconf; z = Zeroconf(); "
@@ -245,6 +245,10 @@ def test_the_page_is_announced_by_mdns_except_on_loopback(pair, start):
     )
     gateway = start(output(), top='name = "stage left"', namespace=node)
     eventually(lambda: desk.run(sys.executable, "-c", browse), f"(['{NODE}'], 8568)\n")
+    node.ip(f"address del {NODE}/24 dev eth0")
+    eventually(lambda: desk.run(sys.executable, "-c", browse), "None\n")
+    node.ip("address add 192.0.2.11/24 dev eth0")
+    eventually(lambda: desk.run(sys.executable, "-c", browse), "(['192.0.2.11'], 8568)\n")
     gateway.path.write_text(gateway.path.read_text().replace("0.0.0.0:8568", "127.0.0.1:8568"))
     gateway.reload()
     eventually(lambda: desk.run(sys.executable, "-c", browse), "None\n")
