@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, create_model
 
-from gateway.config.playback import Location, Mqtt, Playback, Schedule
+from gateway.config.playback import Location, Mqtt, Playback, Schedule, no_nul
 from gateway.errors import UsageError
 from gateway.outputs import all_drivers
 from gateway.parts import Part
@@ -147,7 +147,9 @@ class Http(Table):
     listen: Annotated[str, AfterValidator(_listen)] = Field(
         f"0.0.0.0:{DEFAULT_HTTP_PORT}", description="Address and port of the page, API and metrics."
     )
-    token_file: Name | None = Field(None, description="Where the token is kept, relative to this file.")
+    token_file: Annotated[Name, AfterValidator(no_nul)] | None = Field(
+        None, description="Where the token is kept, relative to this file."
+    )
     mdns: Flag = Field(True, description="Announce the page, unless it listens on loopback.")
 
     @property

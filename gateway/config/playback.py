@@ -63,14 +63,14 @@ def _host(value: str) -> str:
     return value
 
 
-def _path(value: str) -> str:
+def no_nul(value: str) -> str:
     if "\0" in value:
         raise ValueError("a path cannot hold a NUL character")
     return value
 
 
 ShowName = Annotated[str, Field(min_length=1), AfterValidator(show_name)]
-_Path = Annotated[str, Field(min_length=1, max_length=1000), AfterValidator(_path)]
+_Path = Annotated[str, Field(min_length=1, max_length=1000), AfterValidator(no_nul)]
 _Priority = Annotated[int, Field(ge=0, le=TOP_PRIORITY), AS_WHOLE]
 _Time = Annotated[str, _readable_by(parse_time), BeforeValidator(_text)]
 _Days = Annotated[str, _readable_by(parse_days)]

@@ -77,6 +77,7 @@ def test_all_mistakes_come_at_once_with_place_value_and_remedy():
         (output(pixels="1,000"), "thousands or decimals"),
         (output(pixels="1.000"), "thousands or decimals"),
         (output(pixels=True), "give a number"),
+        ('http.token_file = "a\\u0000"' + output(), "cannot hold a NUL"),
         (output(pixels=None), "pixels: missing"),
         (output(part=None), "part: missing"),
         (output() + "PIXELS = 5", "given twice"),
