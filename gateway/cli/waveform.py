@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
@@ -68,7 +68,8 @@ def _write(path: Path, lines: Iterable[str]) -> None:
         raise GatewayError(f"cannot write {path}: {error.strerror}. Choose another place") from None
 
 
-def _verify(path: Path, part: "Part", name: str | None, channels: int = 0) -> None:
+def _verify(path: Path, part: "Part", name: str | None, channels: int = 0) -> NoReturn:
+    """Print the verdict, and end the command with it."""
     from gateway.analyser.capture import read_capture
     from gateway.analyser.verify import verify
 

@@ -1,6 +1,5 @@
 """Change a config's values and leave its comments, spelling and layout as they are."""
 
-import copy
 import re
 from collections.abc import Callable
 from typing import Any
@@ -68,7 +67,7 @@ def with_values(source: str, values: dict[str, Any]) -> str:
 
 
 def with_order(source: str, name: str, order: str) -> str:
-    values = copy.deepcopy(read_values(source))
+    values = read_values(source)
     for output in values.get("output", []):
         if str(output.get("name")).strip() == name:
             output["order"] = order

@@ -7,7 +7,7 @@ from typing import Any
 from gateway.outputs.driver import Driver, Host, Line, LineError
 from gateway.parts import Catalogue, Part
 
-# In the order in which they are let off: a pulse's own window is the last to be suspected.
+# The search clears them of blame in this order, so where either of two would do, it names the later one.
 _LIMITS = ("t0h_ns", "t1h_ns", "t0l_ns", "t1l_ns", "max_bit_ns", "min_bit_ns", "max_clock_hz")
 
 

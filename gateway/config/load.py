@@ -22,6 +22,8 @@ from gateway.parts import Catalogue, bundled
 from gateway.schema import Table, plain_key, plain_keys
 
 T = TypeVar("T", bound=Table)
+# Judging an output without one of these would only invent mistakes.
+_ESSENTIAL_KEYS = {"driver", "part", "pixels", "segment", "gpio", "device", "target"}
 
 
 def read_config(path: Path) -> str:
@@ -91,16 +93,7 @@ def _validate(table: type[T], data: Any, path: KeyPath, problems: Problems) -> T
     except ValidationError as error:
         problems.add_invalid(path, error)
         bad = {detail["loc"][0] for detail in error.errors() if detail["loc"]}
-    # Judging an output without one of these would only invent mistakes.
-    if isinstance(data, dict) and not bad & {
-        "driver",
-        "part",
-        "pixels",
-        "segment",
-        "gpio",
-        "device",
-        "target",
-    }:
+    if isinstance(data, dict) and not bad & _ESSENTIAL_KEYS:
         with suppress(ValidationError):
             return table.model_validate({k: value for k, value in data.items() if plain_key(k) not in bad})
     return None

@@ -69,7 +69,7 @@ def _machine(control: Control) -> Iterator[Diagnosis]:
     errors = {runner.error for runner in control.gateway.devices.runners if runner.error}
     for fault, names in control.checkup.faults.items():
         words = f"{fault.subject}: {fault.message}; {fault.remedy}"
-        # Where the text console goes changes nothing on a strip.
+        # A device's error is told elsewhere, and where the text console goes changes nothing on a strip.
         if words not in errors and fault.subject != "text console":
             message = f"For {OUTPUTS}, {words}."
             yield Diagnosis("error" if fault.level == "error" else "warning", "machine", message, names)

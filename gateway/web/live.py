@@ -17,7 +17,8 @@ from gateway.web.status import status
 MAX_VIEWERS = 16
 FASTEST_PICTURE_SECONDS, SLOWEST_PICTURE_SECONDS = 1 / 15, 1 / 7
 STATUS_SECONDS = 0.5
-EASY_SHARE, GREATEST_SHARE = 0.1, 0.4  # of the processor, for pictures and for the status each
+# Of the processor: what pictures take while that keeps them live, and the most that they or the status may take.
+EASY_SHARE, GREATEST_SHARE = 0.1, 0.4
 PICTURE_BYTES_A_SECOND = 1e6  # what a phone's Wi-Fi takes with ease
 HEARTBEAT_SECONDS = 10
 _PIXELS_HEADER = struct.Struct(">HH")  # the output's place in the status, and its pixels in this message

@@ -33,7 +33,9 @@ PIXELS_A_STEP = 2048
 _PAGE_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
 
 
-class _Families(Collector):
+class _OneFamily(Collector):
+    """`generate_latest` takes only a collector, and a scrape is encoded a piece at a time."""
+
     def __init__(self, family: Metric) -> None:
         self._family = family
 
@@ -100,7 +102,7 @@ class Reads:
                 for start in range(0, len(samples), SAMPLES_A_STEP):
                     await self._quiet.wait(STEP_SECONDS)
                     family.samples = samples[start : start + SAMPLES_A_STEP]
-                    text = generate_latest(_Families(family))
+                    text = generate_latest(_OneFamily(family))
                     chunks.append(text.split(b"\n", 2)[2] if start else text)  # HELP and TYPE come once
         return web.Response(body=b"".join(chunks), headers={"Content-Type": "text/plain; version=0.0.4; charset=utf-8"})
 
@@ -121,7 +123,7 @@ class Reads:
         plan = output.plan
         segments = [{"leds": s.length, "order": s.order, "colours": colours_of(s.order)} for s in plan.patch.segments]
         fields = {"name": plan.name, "order": plan.order, "bits": plan.line.part.bits, "segments": segments}
-        body = json.dumps(fields)[:-1]
+        body = json.dumps(fields)[:-1]  # left open for the rows, which are encoded in steps
         async with self._turn:
             wire, colours = await read_output(output, self._gateway.shell)
             for key, rows, letters in (("wire", wire, str), ("pixels", colours, colours_of)):

@@ -38,7 +38,7 @@ Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 log = logging.getLogger(__name__)
 
 
-class _NoQuotes(logging.Filter):
+class _DropParseErrors(logging.Filter):
     """aiohttp quotes a request that it cannot parse, and the token may be in it."""
 
     def filter(self, record: logging.LogRecord) -> bool:
@@ -66,7 +66,7 @@ class Server:
         app = web.Application(middlewares=[self._common], client_max_size=MAX_REQUEST_BYTES)
         app.add_routes([*Reads(control).routes(), web.get("/api/v1/live", self._live.serve), *guarded])
         app.add_routes(shows.open_routes())
-        log.addFilter(_NoQuotes())
+        log.addFilter(_DropParseErrors())
         self._runner = web.AppRunner(
             app, access_log=None, logger=log, keepalive_timeout=30, shutdown_timeout=0.2, auto_decompress=False
         )
