@@ -32,8 +32,8 @@ class _Branch:
     def allow(self, allowed: float) -> None:
         self.allowed = allowed
         part = allowed / self.demand if allowed < self.demand else 1.0
-        for output in self.outputs:
-            output.limit(output.demand_ma * part)
+        for each in {output.bank or output: None for output in self.outputs}:
+            each.dim(part)
 
     def keeps(self, held: float) -> float:
         """The most that it can have without taking any more."""

@@ -2,9 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
-from gateway.frames.input import MergedInput
+from gateway.frames.input import InputGroup, MergedInput, Ready
 from gateway.frames.universe import Contribution, Snapshot, UniverseMerge, show_frame
 from gateway.sources.assembler import FrameAssembler
 from gateway.sources.merge import Mask
@@ -25,7 +26,8 @@ class _Sender(FrameAssembler[Contribution, Snapshot]):
     """The sources on one machine that together send a device its frames. Some senders use a CID for each universe."""
 
     def __init__(self, table: SourceTable, device: DeviceInputs, source: Source) -> None:
-        super().__init__(table.open_frames, show_frame, expected=sum(len(each.merges) for each in device))
+        show = partial(show_frame, len(device), InputGroup.of(device).complete)
+        super().__init__(table.open_frames, show, expected=sum(len(each.merges) for each in device))
         self.key = (device, source.protocol, source.address)
         self.sources: dict[Source, dict[UniverseMerge, Contribution]] = {}
         self.merges: set[UniverseMerge] = set()
@@ -33,7 +35,7 @@ class _Sender(FrameAssembler[Contribution, Snapshot]):
 
 class Router(Watcher):
     def __init__(self, table: SourceTable) -> None:
-        self.ready: dict[MergedInput, int] = {}  # and how many frames each has completed since it was emptied
+        self.ready: Ready = {}  # the engine empties it
         self._table = table
         self._devices: list[DeviceInputs] = []
         self._destinations: dict[int, list[_Destination]] = {}  # by universe
@@ -64,7 +66,8 @@ class Router(Watcher):
         fresh = dict.fromkeys(device for device in devices if device not in self._devices)
         self._devices, destinations = list(devices), defaultdict(list)
         for device in devices:
-            for merged in device:
+            for place, merged in enumerate(device):
+                merged.place = place
                 for merge in merged.merges:
                     destinations[merge.universe].append(_Destination(device, merged, merge))
         self._destinations = dict(destinations)

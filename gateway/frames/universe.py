@@ -1,5 +1,6 @@
 """One universe as one output sees it: the streams that compete for it, and their merged levels."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -46,8 +47,10 @@ class Contribution(Piece):
         self.assembler.end_frame()
 
 
-def show_frame(frame: dict[Contribution, Snapshot], heard: float) -> None:
-    """Give one sender's frame to the outputs on which it decides something."""
+def show_frame(
+    outputs: int, complete_all: Callable[[float], None], frame: dict[Contribution, Snapshot], heard: float
+) -> None:
+    """Give one sender's frame to those of a device's `outputs` on which it decides something."""
     targets: dict[FrameTarget, None] = {}
     for contribution, snapshot in frame.items():
         first, contribution.shown = contribution.shown is None, snapshot
@@ -55,8 +58,11 @@ def show_frame(frame: dict[Contribution, Snapshot], heard: float) -> None:
             contribution.merge.rerank()
         if contribution.winning:
             targets[contribution.target] = None
-    for target in targets:
-        target.complete(heard)
+    if len(targets) == outputs > 1:
+        complete_all(heard)
+    else:
+        for target in targets:
+            target.complete(heard)
 
 
 class UniverseMerge:

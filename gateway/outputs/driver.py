@@ -122,8 +122,8 @@ class Device(ABC):
         """Release a device whose successor goes on with the same stream."""
         self.close()
 
-    def read_back(self) -> ReadBack | None:
-        """If the device has a model of the chips: a function, safe on any thread, that runs it on the last transfer."""
+    def read_back(self, place: int) -> ReadBack | None:
+        """If it has a model of the chips: a function, safe on any thread, that runs it on a line's last frame."""
         return None
 
 

@@ -1,6 +1,7 @@
 """Gamma, white extraction, balance and dimming. Levels stay fractional until one final rounding."""
 
 import hashlib
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
@@ -80,6 +81,11 @@ class Colour:
         exact = (self._exact * ((master / 255) ** self._gammas)[self._row_curves, None]).ravel()
         return master, exact, (exact + 0.5).astype(np.uint8 if self.top <= 255 else np.uint16)
 
+    @property
+    def joins(self) -> bool:
+        """Whether a `JoinedColour` can stand in for it."""
+        return self.plain or (self.tabled and self._master is None)
+
     def look_up(self, slots: NDArray[np.uint8]) -> Tabled:
         if self._master is not None and (master := slots.item(self._master)) != self._dimmed[0]:
             self._dimmed = self._dim(master)
@@ -114,6 +120,48 @@ class Colour:
         return np.asarray(
             ((values * 256.0 + slots.take(sources.low, None, None, "wrap")) / 65535) ** self._gammas[self._curve] * 255
         )
+
+
+class JoinedColour:
+    """The work of several `Colour`s in one look-up, with their channels end to end."""
+
+    def __init__(self, colours: Sequence[Colour], spans: Sequence[slice], zero: int, tabled: bool) -> None:
+        """Each has its span of the slots, and a dark channel reads the slot `zero`.
+
+        If `tabled`, the result is a look-up in a table though nothing is corrected.
+        """
+        indices = [colour._sources.high for colour in colours]
+        self._rows, self._span = len(colours), slice(spans[0].start, spans[-1].stop)
+        size = spans[0].stop - spans[0].start
+        adjacent = self._span.stop - self._span.start == self._rows * size
+        if adjacent and all(index is indices[0] for index in indices) and indices[0].max() < size:
+            self._index = indices[0]  # it stays in the cache from one line to the next
+        else:
+            moved = (np.where(i < s.stop - s.start, i + s.start, zero) for i, s in zip(indices, spans, strict=True))
+            self._rows, self._span, self._index = 1, slice(None), np.concatenate(list(moved))
+        self._tables: tuple[NDArray[np.float64], Whole] | None = None
+        self._row_starts: NDArray[Any] | None = None
+        if tabled or not all(colour.plain for colour in colours):
+            self._join_tables(colours)
+
+    def _join_tables(self, colours: Sequence[Colour]) -> None:
+        rows: dict[bytes, int] = {}  # each distinct row of 256 levels, with where it starts
+        starts = []
+        for colour in colours:
+            exact = np.arange(256.0) if colour.plain else colour._exact
+            own = np.array([rows.setdefault(row.tobytes(), 256 * len(rows)) for row in exact.reshape(-1, 256)])
+            row_starts = None if colour.plain else colour._row_starts
+            starts.append(own.repeat(len(colour._sources.high)) if row_starts is None else own[row_starts // 256])
+        exact = np.frombuffer(b"".join(rows))
+        self._tables = exact, (exact + 0.5).astype(np.uint8 if colours[0].top <= 255 else np.uint16)
+        if len(rows) > 1:
+            self._row_starts = np.concatenate(starts).astype(np.min_scalar_type(len(exact) - 1))
+
+    def look_up(self, slots: NDArray[np.uint8]) -> Levels | Tabled:
+        values = slots[self._span].reshape(self._rows, -1).take(self._index, 1, None, "wrap").ravel()
+        if self._tables is None:
+            return values
+        return Tabled(values if self._row_starts is None else self._row_starts + values, *self._tables)
 
 
 def _gains(segment: ResolvedSegment) -> list[float]:

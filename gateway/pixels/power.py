@@ -11,6 +11,7 @@ from gateway.pixels.table import Tabled, Whole
 from gateway.schema import colours_of
 
 CLOSE = 0.95  # of a limit: a frame that uses this much of it is good enough
+SAFETY = 1 - 1e-9  # float noise must not tip a frame over its limit
 _SPREAD_TRIES = 4
 
 
@@ -58,6 +59,24 @@ class CurrentModel:
         return steps * self._step_ma
 
 
+class JoinedCurrent:
+    """Several strips' models, for a frame that has their channels end to end."""
+
+    def __init__(self, models: Sequence[CurrentModel], spans: Sequence[slice]) -> None:
+        self._strips = list(zip(models, spans, strict=True))
+        self._simple = all(model._weights is None and model._adding is None for model in models)
+        self._starts = np.array([span.start for span in spans])
+        self._step_ma = np.array([model._step_ma for model in models])
+
+    def light_ma(self, whole: Whole) -> list[float]:
+        """Each strip's draw above idle."""
+        if not self._simple:
+            return [model.light_ma(whole[span]) for model, span in self._strips]
+        steps = np.add.reduceat(whole, self._starts, dtype=np.uint32 if whole.itemsize == 1 else np.uint64)
+        draws: list[float] = (steps * self._step_ma).tolist()
+        return draws
+
+
 def share(available_ma: float, demands_ma: Sequence[float]) -> list[float]:
     """What each output on a supply may draw above idle. All are dimmed alike."""
     total = sum(demands_ma)
@@ -66,7 +85,7 @@ def share(available_ma: float, demands_ma: Sequence[float]) -> list[float]:
 
 def scale_tabled(tabled: Tabled, current: CurrentModel, allowed_ma: float, demand_ma: float) -> tuple[Whole, float]:
     """As `scale_to`, with what the result draws. `demand_ma` is the rounded frame's, which is nearly always close."""
-    whole = tabled.scaled(allowed_ma / demand_ma * (1 - 1e-9))
+    whole = tabled.scaled(allowed_ma / demand_ma * SAFETY)
     if not CLOSE * allowed_ma <= (drawn := current.light_ma(whole)) <= allowed_ma:
         whole = scale_to(tabled.levels(), current, allowed_ma, whole)
         drawn = current.light_ma(whole)
@@ -76,7 +95,7 @@ def scale_tabled(tabled: Tabled, current: CurrentModel, allowed_ma: float, deman
 def scale_to(levels: Levels, current: CurrentModel, allowed_ma: float, like: Whole) -> Whole:
     """The frame dimmed as a whole to draw at most `allowed_ma` above idle."""
     demand = current.light_ma(levels)
-    scaled = levels * (min(1.0, allowed_ma / demand * (1 - 1e-9)) if demand else 0.0)
+    scaled = levels * (min(1.0, allowed_ma / demand * SAFETY) if demand else 0.0)
     whole = scaled.astype(like.dtype)  # rounding down cannot overshoot
     if (drawn := current.light_ma(whole)) >= CLOSE * allowed_ma:
         return whole

@@ -1,5 +1,7 @@
 """The one step from fractional levels to whole ones, plain or dithered over time."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from gateway.pixels.colour import Levels
@@ -8,46 +10,39 @@ from gateway.pixels.table import Tabled, Whole
 _GOLDEN_RATIO = 0.6180339887
 
 
-class _FixedPointDither:
-    """The whole level in a high byte, and 256ths of a step in a low one."""
-
-    def __init__(self, phases: Levels) -> None:
-        self._carry = (phases * 256).astype("<u2")
-        self._tabled: Tabled | None = None
-        self._table = self._levels = self._carry
-        self._restless = False
-
-    def round(self, tabled: Tabled) -> tuple[Whole, bool]:
-        if tabled is not self._tabled:
-            if self._tabled is None or tabled.exact is not self._tabled.exact:
-                self._table = (tabled.exact * 256 + 0.5).astype("<u2")
-            self._tabled, self._levels = tabled, self._table.take(tabled.codes, None, None, "wrap")
-            self._restless = bool(np.bitwise_or.reduce(self._levels) & 255)
-        total = self._levels + self._carry
-        self._carry = total & 255
-        return (total >> 8).astype(np.uint8), self._restless
-
-
 class Rounder:
     def __init__(self, channels: int, top: int, dither: bool) -> None:
         self.dtype = np.uint8 if top <= 255 else np.uint16
-        # Each channel starts at another phase, so that a run of equal pixels does not pulse in step.
-        self._carry = np.arange(channels) * _GOLDEN_RATIO % 1 if dither else None
-        self._top = top
-        self._fixed = _FixedPointDither(self._carry) if self._carry is not None and top <= 255 else None
         self.restless = False  # the same levels would round differently next time
+        self._top, self._dither = top, dither
+        # Each channel starts at another phase, so that a run of equal pixels does not pulse in step.
+        self._carry = np.arange(channels * dither) * _GOLDEN_RATIO % 1
+        # Tabled levels of 8 bits dither in fixed point: the whole level in a high byte, 256ths of a step in a low one.
+        self._fixed_carry: Levels = (self._carry * 256).astype(np.uint16)
+        self._tabled: Tabled | None = None
+        self._fixed_table = self._fixed_levels = self._fixed_carry
+        self._fractional = False
 
     def round_tabled(self, tabled: Tabled) -> Whole:
-        if self._fixed:
-            whole, self.restless = self._fixed.round(tabled)
-            return whole
-        return tabled.look_up(tabled.rounded) if self._carry is None else self.round(tabled.levels())
+        if not self._dither:
+            return tabled.look_up(tabled.rounded)
+        if self._top > 255:
+            return self.round(tabled.levels())
+        if tabled is not self._tabled:
+            if self._tabled is None or tabled.exact is not self._tabled.exact:
+                self._fixed_table = (tabled.exact * 256 + 0.5).astype(np.uint16)
+            self._tabled, self._fixed_levels = tabled, self._fixed_table.take(tabled.codes, None, None, "wrap")
+            self._fractional = bool(np.bitwise_or.reduce(self._fixed_levels) & 255)
+        total = self._fixed_levels + self._fixed_carry
+        self._fixed_carry, self.restless = total & 255, self._fractional
+        total >>= 8
+        return total.astype(np.uint8)
 
     def round(self, levels: Levels) -> Whole:
         if levels.dtype.kind == "u":
             self.restless = False
             return levels
-        if self._carry is None:
+        if not self._dither:
             return np.asarray((levels + 0.5).astype(self.dtype))
         exact = np.round(levels, 6)  # float noise must not tip a whole level over
         total = exact + self._carry
@@ -55,3 +50,11 @@ class Rounder:
         self._carry = total - whole
         self.restless = bool((exact != whole).any())
         return np.asarray(whole.astype(self.dtype))
+
+    def take_over(self, parts: Sequence["Rounder"]) -> None:
+        """Go on from these, with their channels end to end."""
+        self._carry = np.concatenate([part._carry for part in parts])
+        self._fixed_carry = np.concatenate([part._fixed_carry for part in parts])
+
+    def hand_back(self, part: "Rounder", channels: slice) -> None:
+        part._carry, part._fixed_carry = self._carry[channels], self._fixed_carry[channels]

@@ -49,7 +49,7 @@ class Runner(ABC):
         It is `succeeded` if another device goes on with the same stream.
         """
 
-    def read_back(self) -> ReadBack | None:
+    def read_back(self, place: int) -> ReadBack | None:
         return None
 
 
@@ -99,5 +99,5 @@ class InlineRunner(Runner):
         self._stopped, self._waiting = True, False
         self._open.close()
 
-    def read_back(self) -> ReadBack | None:
-        return self._open.read_back()
+    def read_back(self, place: int) -> ReadBack | None:
+        return self._open.read_back(place)

@@ -62,7 +62,7 @@ class Shell:
 
     def read_back(self, output: LiveOutput) -> ReadBack | None:
         """None too if a reload has replaced the output since the caller took it."""
-        return self.runner(output).read_back() if output in self.engine.device_of else None
+        return self.runner(output).read_back(output.place) if output in self.engine.device_of else None
 
     def catch_up(self) -> float:
         """Give the engine the devices' reports, and return the time. Collecting them here spares a wake-up for each."""

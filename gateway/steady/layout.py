@@ -13,7 +13,7 @@ from gateway.protocols import SLOTS
 from gateway.sources.assembler import BURST_SECONDS, FrameAssembler
 from gateway.sources.rows import ChannelRow, Row, UniverseRow
 from gateway.sources.stream import Stream
-from gateway.steady.feed import SteadyFeed
+from gateway.steady.feed import SteadyFeed, join_alike
 
 LONGEST_HOLD = 0.0015  # of a finished frame, while the sockets are left unread for the rows after it
 
@@ -107,14 +107,11 @@ class Layout:
 
     def enter(self) -> None:
         for feed in self.feeds:
-            feed.merged.shortcuts[feed.sender] = feed
+            feed.enter()
 
     def leave(self, times: Sequence[float], turns: int, longest_pause: float) -> None:
         for feed in self.feeds:
-            feed.merged.catch_up()
-            if feed.merged.shortcuts.get(feed.sender) is feed:
-                del feed.merged.shortcuts[feed.sender]
-            feed.sender.heard = times[feed.end_row]
+            feed.leave(times[feed.end_row])
         for sender in self._assemblers:
             sender.rhythm.note_whole_laps(turns, longest_pause)
 
@@ -130,10 +127,10 @@ def _make_feeds(frames: dict[Stream, Hashable], ends: dict[Hashable, int]) -> li
             groups[each.assembler, each.target] = []
         groups[each.assembler, each.target].append(each)
     feeds = [
-        SteadyFeed(merged, sorted(own, key=lambda each: each.position), ends[frames[own[0].stream] or sender])
+        SteadyFeed((merged,), sorted(own, key=lambda each: each.position), ends[frames[own[0].stream] or sender])
         for (sender, merged), own in groups.items()
     ]
-    return sorted(feeds, key=lambda feed: feed.end_row)
+    return sorted(join_alike(feeds), key=lambda feed: feed.end_row)
 
 
 def _channel_index(rows: Sequence[Row], wanted: Sequence[Stream | None], width: int) -> NDArray[np.intp]:

@@ -26,7 +26,9 @@ class _SteadySender:
     def __init__(self, burst: Burst, now: float) -> None:
         self.burst, self.since = burst, now
         self.counters = {row.counter for row in burst.rows if row.counter}
-        self.universes = {merge.universe for feed in burst.layout.feeds for merge in feed.merged.merges}
+        self.universes = {
+            merge.universe for feed in burst.layout.feeds for each in feed.inputs for merge in each.merges
+        }
         self.assemblers = {feed.sender for feed in burst.layout.feeds}
         # One row for each sync group, whose state can change with no change to the source table.
         self.synced = list({row.stream.sync: row for row in burst.rows if isinstance(row, UniverseRow)}.values())

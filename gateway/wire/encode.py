@@ -1,5 +1,6 @@
 """Turn a frame into packed samples by table look-up."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -39,25 +40,37 @@ def wire_bytes(part: Part, frame: Frame) -> Frame:
 
 
 class Encoder:
-    """Writes one-wire frames into a buffer that it keeps: `lead` idle bytes, the data, idle up to `size`."""
+    """Writes one-wire frames into a buffer that it keeps for each line: `lead` idle bytes, data, idle up to `size`."""
 
     def __init__(
-        self, part: Part, coding: Coding, channels: int, size: int, lead: int = 0, inverted: bool = False
+        self,
+        part: Part,
+        coding: Coding,
+        channels: int,
+        size: int,
+        lead: int = 0,
+        inverted: bool = False,
+        lines: int = 1,
     ) -> None:
         self._part = part
         self._bare = part.bits == 8 and part.mixable  # a frame is its own bytes
         self._table = _table(coding.samples, coding.high0, coding.high1, inverted)
-        memory = np.full(size + self._table.itemsize, 0xFF if inverted else 0, np.uint8)
-        self.buffer: Bytes = memory[:size]
+        memory = np.full((lines, size + self._table.itemsize), 0xFF if inverted else 0, np.uint8)
+        self.buffers: Bytes = memory[:, :size]
+        self.buffer: Bytes = self.buffers[0]
         # Items lie `samples` bytes apart. Stored in order, each overwrites the padding of the one before.
-        count = part.frame_bytes(channels)
-        self._items: NDArray[Any] = np.ndarray(count, self._table.dtype, memory, lead, (coding.samples,))
+        shape, strides = (lines, part.frame_bytes(channels)), (memory.shape[1], coding.samples)
+        self._items: NDArray[Any] = np.ndarray(shape, self._table.dtype, memory, lead, strides)
 
     def encode(self, frame: Frame) -> Bytes:
-        """The samples, eight to a byte and top bit first. The next call overwrites them."""
-        data = frame if self._bare else wire_bytes(self._part, frame)
-        self._items[...] = self._table.take(data, None, None, "wrap")
+        """One line's samples, eight to a byte and top bit first. The next call overwrites them."""
+        self.encode_all((frame,))
         return self.buffer
+
+    def encode_all(self, frames: Sequence[Frame]) -> None:
+        """Fill `buffers` from a frame for each line."""
+        data = frames if self._bare else [wire_bytes(self._part, frame) for frame in frames]
+        self._items[...] = self._table.take(data[0] if len(data) == 1 else np.array(data), None, None, "wrap")
 
 
 def data_size(part: Part, coding: Coding, channels: int) -> int:
