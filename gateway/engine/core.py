@@ -29,6 +29,7 @@ class Engine:
         self.device_of: dict[LiveOutput, LiveDevice] = {}
         self.overrides = Overrides()
         self.relays = Relays()
+        self.awaits_reports = False  # what it gives depends on them; otherwise they are only counted
         self._router = Router(self.inputs.table)
         self._transfers: list[Transfer] = []
         self.drawing = Drawing((), {}, self._transfers)
@@ -63,11 +64,12 @@ class Engine:
         self._router.ready.clear()
         for name, output in outputs.items():
             output.start(handover.predecessors.get(name), now)
+        self.awaits_reports = bool(plan.supplies)
         self.drawing = Drawing(devices, plan.supplies, self._transfers)
         self.redraw(outputs.values(), now)
 
     def receive(self, batch: Batch, now: float) -> None:
-        self.inputs.table.tally.received[batch.protocol] += len(batch)
+        self.inputs.table.tally.received[batch.protocol] += len(batch.peers)
         self.inputs.paths[batch.protocol].receive(batch, now)
         self.drawing.show(self._router.ready, now)
 
@@ -100,7 +102,7 @@ class Engine:
     def take_transfers(self) -> list[Transfer]:
         transfers = self._transfers.copy()
         self._transfers.clear()
-        return self.relays.gate(transfers)
+        return self.relays.gate(transfers) if self.relays.all else transfers
 
     def take_events(self) -> list[Event]:
         events, self.inputs.events = self.inputs.events, []
@@ -121,12 +123,19 @@ class Engine:
         return self.relays.current_ma(output, self.device_of[output].current_ma(output))
 
     def deadline(self) -> float:
-        inputs = self.inputs
-        times = [inputs.table.open_frames.deadline(), self._router.deadline(), self.relays.deadline()]
-        times += [path.deadline() for path in inputs.paths.values()]
-        times += [feeder.deadline for feeder in inputs.feeders]
-        times += self.drawing.deadlines()
-        return min([self._ticked + TICK_SECONDS, *[time for time in times if time is not None]])
+        # This runs after every batch, so it calls only what has something under way.
+        inputs, earliest = self.inputs, self._ticked + TICK_SECONDS
+        times = self.drawing.deadlines()
+        if inputs.table.open_frames.assemblers or self._router.handovers or self.relays.all:
+            times += inputs.table.open_frames.deadline(), self._router.deadline(), self.relays.deadline()
+        for path in inputs.paths.values():
+            times.append(path.deadline)
+        for feeder in inputs.feeders:
+            times.append(feeder.deadline)
+        for time in times:
+            if time is not None and time < earliest:
+                earliest = time
+        return earliest
 
     def advance(self, now: float) -> None:
         """Do what is due. Every datagram that arrived before `now` must have been received, or its frame may tear."""

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from gateway.engine.output import LiveOutput
+from gateway.engine.output import ALL_LINES, LiveOutput
+from gateway.engine.stats import SharedStats
 from gateway.outputs.driver import DevicePlan
 from gateway.wire.encode import Frame
 
@@ -61,6 +62,7 @@ class LiveDevice:
         self.outputs: list[LiveOutput] = []
         self.down = False
         self._serial = 0
+        self._stats = SharedStats(())
         self._on_supply = False
         self._early_errors = 0  # before it had outputs to count them
         self._held = _Given(0, None, [0.0] * len(plan.lines), {})
@@ -73,16 +75,23 @@ class LiveDevice:
         for output in () if self.outputs else outputs:
             output.stats.errors += self._early_errors
         self.outputs, self._on_supply = list(outputs), any(output.supply for output in outputs)
+        self._stats = SharedStats([output.stats for output in outputs])
+        for output in outputs:
+            output.shared_stats = self._stats
         for given in self._given:
             given.light_ma = [given.measure(output) for output in outputs] if self._serial else list(held_ma)
 
     def give(self, heard: dict[int, float]) -> Transfer:
         """The outputs' present frames. `heard` has the lines with new input."""
         self._serial += 1
-        frames = [output.frame for output in self.outputs]
+        light_ma: Sequence[float]
+        if self.outputs and (bank := self.outputs[0].bank) and bank.is_whole_device:
+            frames, light_ma = bank.frames(), bank.drawn_ma
+        else:
+            frames = [output.frame for output in self.outputs]
+            light_ma = [output.cap.drawn_ma for output in self.outputs] if self._on_supply else ()
         if self.down and len(self._given) > self._in_doubt + 1:
             del self._given[self._in_doubt]  # while it is down, none draws more than those in doubt
-        light_ma = [output.frame_ma for output in self.outputs] if self._on_supply else ()
         self._given.append(_Given(self._serial, frames, light_ma, {} if self.down else heard))
         return Transfer(self, self._serial, frames)
 
@@ -93,14 +102,19 @@ class LiveDevice:
                 break
             self._held, heard = given, given.heard
             if heard:
-                for place in newest:
-                    if place in heard:
-                        self.outputs[place].stats.skipped += 1
-                    else:
-                        heard[place] = newest[place]
-                newest, given.heard = heard, _NO_LINES
+                newest, given.heard = self._replace(newest, heard) if newest else heard, _NO_LINES
         for place in newest:
-            self.outputs[place].stats.sent(time - newest[place])
+            (self._stats.pending if place == ALL_LINES else self.outputs[place].stats).sent(time - newest[place])
+
+    def _replace(self, older: dict[int, float], newer: dict[int, float]) -> dict[int, float]:
+        """The new input of two transfers, of which only the newer was sent."""
+        places = range(len(self.outputs))
+        older, newer = (
+            dict.fromkeys(places, each[ALL_LINES]) if ALL_LINES in each else each for each in (older, newer)
+        )
+        for place in older.keys() & newer.keys():
+            self.outputs[place].stats.skipped += 1
+        return older | newer
 
     def shown(self, serial: int) -> None:
         given = self._given

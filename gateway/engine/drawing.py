@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from weakref import WeakKeyDictionary
 
-from gateway.engine.bank import Bank, form_banks
+from gateway.engine.bank import Bank, Banks, form_banks
 from gateway.engine.device import LiveDevice, Transfer
 from gateway.engine.output import LiveOutput
 from gateway.engine.supply import Supply
@@ -22,7 +22,9 @@ class Drawing:
         self._device_of: dict[LiveOutput | Bank, LiveDevice] = {o: device for device in devices for o in device.outputs}
         self._output_of = {output.input: output for device in devices for output in device.outputs}
         self._delays = {output: output.delay for output in self._output_of.values() if output.delay}
-        self._banks: WeakKeyDictionary[InputGroup, tuple[list[Bank], list[LiveOutput]]] = WeakKeyDictionary()
+        self._banks: WeakKeyDictionary[InputGroup, Banks] = WeakKeyDictionary()
+        self._last_group: InputGroup | None = None
+        self._last_banks: Banks = [], []
         self._moving: dict[LiveOutput | Bank, None] = {}  # those that want drawing again without new input
         self._transfers = transfers
 
@@ -60,11 +62,12 @@ class Drawing:
         output.take_input(now)
 
     def _take_group(self, group: InputGroup, frames: int, now: float, fresh: Drawn) -> None:
-        if (formed := self._banks.get(group)) is None:
-            outputs = [self._output_of[member] for member in group.members]
-            formed = self._banks[group] = form_banks(outputs, group) if self.forms_banks else ([], outputs)
-        banks, alone = formed
-        slots = group.slots()
+        if group is not self._last_group:
+            if group not in self._banks:
+                outputs = [self._output_of[member] for member in group.members]
+                self._banks[group] = form_banks(outputs, group) if self.forms_banks else ([], outputs)
+            self._last_group, self._last_banks = group, self._banks[group]
+        (banks, alone), slots = self._last_banks, group.slots()
         for bank in banks:
             if bank.outputs[0].bank is not bank and not self._install(bank):
                 alone = [*alone, *bank.outputs]

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 from gateway.config import OutputPlan
 from gateway.engine.delay import DelayLine
-from gateway.engine.stats import Stats
+from gateway.engine.stats import SharedStats, Stats
 from gateway.frames.input import MergedInput
 from gateway.pixels.colour import Colour, Levels
 from gateway.pixels.painter import LinePace, Painter, plain
 from gateway.pixels.patterns import Pattern, blink_first
-from gateway.pixels.power import scale_tabled, scale_to
+from gateway.pixels.power import Cap, limit
 from gateway.pixels.table import Tabled
 from gateway.wire.encode import Frame
 
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from gateway.engine.bank import Bank
 
 ANIMATION_FPS = 60
+ALL_LINES = -1  # as a place on a device
 
 
 @dataclass(frozen=True)
@@ -31,29 +32,48 @@ class Override:
 
 class LiveOutput:
     def __init__(self, plan: OutputPlan, merged: MergedInput, stats: Stats, pace: LinePace) -> None:
-        self.plan, self.input, self.stats = plan, merged, stats
+        self.plan, self.input, self._stats = plan, merged, stats
+        self.shared_stats = SharedStats(())
         self.place, self.supply = plan.place, plan.supply
         self.places = (self.place,)
         self.bank: Bank | None = None  # that has drawn it last, and holds its painter's state
         self.override: Override | None = None
         self.locating = False
         self.delay: DelayLine | None = None
-        self.frame: Frame = plan.line.black()
+        self._frame: Frame = plan.line.black()
         self.due: float | None = None  # when to draw again without new input
         config = plan.config
         # Currents are above the strip's idle current.
         self.own_ma = config.max_current_ma - plan.current.idle_ma if config.max_current_ma else math.inf
         self.capped = bool(config.max_current_ma or config.supply)
         self.demand_ma = 0.0  # within its own limit
-        self.allowed_ma = self.own_ma
-        self.frame_ma = 0.0  # kept only if it is capped
-        self.limited = False
+        self._cap = Cap()
         self.colour = Colour(plan.patch, plan.line.part.bits)
-        self.painter = Painter(self.frame, self.colour.top, config.dither, config.interpolate, pace)
-        self.rounded_ma = 0.0  # before any limit
-        # The usual case, in which a frame is its input after one look-up.
-        corrects_by_table = self.colour.plain or self.colour.tabled
-        self._unadorned = corrects_by_table and not (self.capped or config.dither or config.interpolate)
+        self.painter = Painter(self._frame, self.colour.top, config.dither, config.interpolate, pace)
+        self._rounded_ma = 0.0  # before any limit
+
+    @property
+    def stats(self) -> Stats:
+        self.shared_stats.settle()
+        return self._stats
+
+    @property
+    def frame(self) -> Frame:
+        return self.bank.frame_of(self) if self.bank else self._frame
+
+    @property
+    def cap(self) -> Cap:
+        return self.bank.cap_of(self) if self.bank else self._cap
+
+    @property
+    def limited(self) -> bool:
+        return self.cap.limited
+
+    def leave_bank(self) -> None:
+        """Go on from what the bank has drawn."""
+        assert self.bank
+        self._frame, self._cap, self.due, self.bank = self.frame, self.cap, self.bank.due, None
+        self._rounded_ma, self.demand_ma = self._cap.rounded_ma, min(self._cap.rounded_ma, self.own_ma)
 
     def start(self, old: "LiveOutput | None", now: float) -> None:
         """Once its input is in place. Frames that are still delayed from before a reload show in their turn."""
@@ -90,31 +110,29 @@ class LiveOutput:
 
     def draw(self, now: float) -> None:
         """Make `frame`. If the output is `capped`, `dim` must follow."""
-        painter, patch, top = self.painter, self.plan.patch, self.colour.top
-        if self._unadorned and not self.covered:
-            levels = painter.target
-            self.frame, self.due = levels.look_up(levels.rounded) if isinstance(levels, Tabled) else levels, None
-            return
-        levels, fps = painter.next_levels(now)
+        painter = self.painter
+        if painter.moves or self.covered:
+            self.due = painter.round(*self._next_levels(now))
+        else:
+            self.due = None
+            painter.round_still()
+        self._frame = painter.rounded
+        if self.capped:
+            self._rounded_ma = self.plan.current.light_ma(self._frame)
+            self.demand_ma = min(self._rounded_ma, self.own_ma)
+
+    def _next_levels(self, now: float) -> tuple[Levels | Tabled, int]:
+        patch, top = self.plan.patch, self.colour.top
+        levels, fps = self.painter.next_levels(now)
         fps = fps or ANIMATION_FPS * self.fading(now)
         if self.override:
             levels, fps = self.override.pattern.levels(patch, top, now), ANIMATION_FPS * self.override.pattern.moves
         if self.locating:
             levels, fps = blink_first(plain(levels), patch, top, now), fps or ANIMATION_FPS
-        self.due, self.frame = painter.round(levels, fps), painter.rounded
-        if self.capped:
-            self.rounded_ma = self.plan.current.light_ma(self.frame)
-            self.demand_ma = min(self.rounded_ma, self.own_ma)
+        return levels, fps
 
     def dim(self, part: float) -> None:
         """Limit the frame to this part of its demand."""
-        self.limit(self.demand_ma * part, self.painter.levels, self.painter.rounded)
-
-    def limit(self, allowed_ma: float, levels: Levels | Tabled, rounded: Frame) -> None:
-        self.allowed_ma, self.limited = allowed_ma, self.rounded_ma > allowed_ma
-        self.frame, self.frame_ma = rounded, self.rounded_ma
-        if self.limited and isinstance(levels, Tabled):
-            self.frame, self.frame_ma = scale_tabled(levels, self.plan.current, allowed_ma, self.rounded_ma)
-        elif self.limited:
-            self.frame = scale_to(plain(levels), self.plan.current, allowed_ma, rounded)
-            self.frame_ma = self.plan.current.light_ma(self.frame)
+        allowed, painter = self.demand_ma * part, self.painter
+        self._frame, drawn = limit(painter.levels, painter.rounded, self._rounded_ma, self.plan.current, allowed)
+        self._cap = Cap(self._rounded_ma, allowed, drawn)

@@ -121,7 +121,7 @@ class Relays:
 
     def gate(self, transfers: list[Transfer]) -> list[Transfer]:
         """Every transfer leaves the engine through here. The lines that have no power are put to rest."""
-        return [self._gate(transfer) for transfer in transfers] if self.all else transfers
+        return [self._gate(transfer) for transfer in transfers]
 
     def _gate(self, transfer: Transfer) -> Transfer:
         resting: frozenset[int] = frozenset()

@@ -6,6 +6,7 @@ current only once the others have shown frames that leave room for it.
 
 from collections.abc import Collection, Sequence
 
+from gateway.engine.bank import drawers
 from gateway.engine.device import LiveDevice
 from gateway.pixels.power import share
 
@@ -32,7 +33,7 @@ class _Branch:
     def allow(self, allowed: float) -> None:
         self.allowed = allowed
         part = allowed / self.demand if allowed < self.demand else 1.0
-        for each in {output.bank or output: None for output in self.outputs}:
+        for each in drawers(self.outputs):
             each.dim(part)
 
     def keeps(self, held: float) -> float:
@@ -56,7 +57,7 @@ class Supply:
         """Limit the frames that have just been drawn for these devices. The others are not sent anything."""
         drawn = [self.branches[device] for device in devices if device in self.branches]
         for branch in drawn:
-            branch.demand = sum([output.demand_ma for output in branch.outputs])
+            branch.demand = sum([each.demand_ma for each in drawers(branch.outputs)])
             branch.idle_at, branch.drawn = now + min(IDLE_INTERVALS * (now - branch.drawn), LONGEST_WAIT), now
         for branch, allowed in self._allot(drawn, self._fair_shares()):
             branch.allow(allowed)

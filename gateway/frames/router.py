@@ -41,7 +41,7 @@ class Router(Watcher):
         self._destinations: dict[int, list[_Destination]] = {}  # by universe
         self._senders: dict[tuple[DeviceInputs, str, str], list[_Sender]] = {}
         self._sender_of: dict[tuple[DeviceInputs, Source], _Sender] = {}
-        self._handovers: dict[MergedInput, tuple[float, float]] = {}  # the first change, and when to show them
+        self.handovers: dict[MergedInput, tuple[float, float]] = {}  # the first change, and when to show them
         table.watchers.append(self)
 
     def new_input(self, name: str, universes: Sequence[int], used: Mask) -> MergedInput:
@@ -62,7 +62,7 @@ class Router(Watcher):
                 self._detach(device, each)
             for merged in device:
                 self.ready.pop(merged, None)
-                self._handovers.pop(merged, None)
+                self.handovers.pop(merged, None)
         fresh = dict.fromkeys(device for device in devices if device not in self._devices)
         self._devices, destinations = list(devices), defaultdict(list)
         for device in devices:
@@ -111,8 +111,8 @@ class Router(Watcher):
         if merge.rerank():
             # The other universes of this handover are close behind; show them together.
             merged.reranked = True
-            began = self._handovers.get(merged, (now, now))[0]
-            self._handovers[merged] = (began, min(now + self._table.open_frames.gap, began + LONGEST_HANDOVER))
+            began = self.handovers.get(merged, (now, now))[0]
+            self.handovers[merged] = (began, min(now + self._table.open_frames.gap, began + LONGEST_HANDOVER))
 
     def _attach(self, to: _Destination, stream: Stream) -> Contribution:
         new = Contribution(stream.universe, stream=stream, merge=to.merge, target=to.input)
@@ -158,12 +158,12 @@ class Router(Watcher):
 
     def deadline(self) -> float | None:
         """When `expire` next has something to do."""
-        return min([due for _, due in self._handovers.values()]) if self._handovers else None
+        return min([due for _, due in self.handovers.values()]) if self.handovers else None
 
     def expire(self, now: float) -> None:
-        for merged, (_, due) in list(self._handovers.items()):
+        for merged, (_, due) in list(self.handovers.items()):
             if now >= due:
-                del self._handovers[merged]
+                del self.handovers[merged]
                 if merged.reranked and any(merge.owners for merge in merged.merges):
                     merged.complete(now)
                 merged.reranked = False

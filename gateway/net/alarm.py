@@ -23,20 +23,18 @@ class Alarm:
         self._poller = select.epoll()
         self._poller.register(descriptor, select.EPOLLIN)
         self._poller.register(self._timer, select.EPOLLIN)
-        self._napping = False
+        self.napping = False
 
     def fileno(self) -> int:
         return self._poller.fileno()
 
     def set(self, moment: float | None) -> None:
         """Heed only the timer until this moment on the monotonic clock, or with None, the descriptor again."""
-        if moment is None and not self._napping:
-            return
         self._setting[2], self._setting[3] = divmod(int((moment or 0) * 1e9), 10**9)
         _libc.timerfd_settime(self._timer, _ABSOLUTE, self._setting, None)
-        if self._napping != (moment is not None):
-            self._napping = not self._napping
-            self._poller.modify(self._descriptor, 0 if self._napping else select.EPOLLIN)
+        if self.napping != (moment is not None):
+            self.napping = not self.napping
+            self._poller.modify(self._descriptor, 0 if self.napping else select.EPOLLIN)
 
     def close(self) -> None:
         self._poller.close()

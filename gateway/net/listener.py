@@ -10,8 +10,6 @@ from contextlib import suppress
 from time import monotonic
 from weakref import WeakKeyDictionary
 
-import numpy as np
-
 from gateway.errors import GatewayError
 from gateway.net import sockets
 from gateway.net.alarm import Alarm
@@ -23,7 +21,9 @@ from gateway.sources.tally import Tally
 
 log = logging.getLogger(__name__)
 
-SHORTEST_NAP, LONGEST_NAP = 0.00005, 0.002
+LONGEST_NAP = 0.008
+FEWEST_WORTH_A_NAP = 6  # datagrams
+NAP_MARGIN = 0.00005  # since waking a packet too soon costs another nap
 STALE_BATCHES = 4  # more than a socket holds before it is sized
 _ROOM = {"sacn": (2048, 1200), "artnet": (2048, 1024), "ddp": (512, 65536)}  # datagrams a batch, and bytes in each
 
@@ -63,6 +63,7 @@ class Listener:
         self._reader = BatchReader(protocol, *_ROOM[protocol])
         self._alarm = Alarm(self._poller.fileno())
         self._read_from: set[int] = set()  # the sockets of the batch that is being gathered
+        self._usual: tuple[int, ...] = ()  # the socket of the last batch, if the whole show may come on it
         self._expected: Expectation | None = None
         self._started = False
 
@@ -73,8 +74,7 @@ class Listener:
         self._started = True
         for sock in self.main:
             for _ in range(STALE_BATCHES):
-                self._reader.read(sock.fileno())
-                if self._reader.count:
+                if self._reader.read([sock.fileno()]):
                     self._reader.take()
             self._drops[sock] = sockets.kernel_drops(sock)
         self._loop.add_reader(self._alarm, self._readable)
@@ -100,10 +100,15 @@ class Listener:
         sock.close()
 
     def _readable(self) -> None:
-        self._read()
-        expected, self._expected = self._expected, None
-        begun = expected and 0 < self._reader.count < expected.wanted
-        if not (begun and expected and self._nap(self._reader.first_arrival() + expected.seconds)):
+        reader, expected = self._reader, self._expected
+        before = reader.count
+        if self._usual and reader.read(self._usual):  # if another is readable too, the loop calls again
+            self._read_from.update(self._usual)
+        else:
+            self._read()
+        if expected and before < reader.count < expected.wanted:
+            self._nap(expected.seconds * (expected.wanted - reader.count) / expected.wanted)
+        else:
             self._pass_on()
 
     def drain(self) -> None:
@@ -114,45 +119,39 @@ class Listener:
 
     def _read(self) -> None:
         """Reading on until every socket is empty lets no sync overtake its data."""
-        reader = self._reader
-        while not reader.full and (ready := self._poller.poll(0)):
-            before = reader.count
-            for descriptor, _ in ready:
-                reader.read(descriptor)
-                self._read_from.add(descriptor)
-            if reader.count == before or (len(self._read_from) == 1 and not self._sides):
+        while ready := dict(self._poller.poll(0)):
+            self._read_from.update(ready)
+            if not self._reader.read(ready) or (len(self._read_from) == 1 and not self._sides):
                 break
 
     def _pass_on(self) -> None:
         if self._reader.count:
-            batch = self._reader.take()
-            if len(self._read_from) > 1:
-                batch = batch.select(np.argsort(batch.times, kind="stable"))
+            batch, several = self._reader.take(), len(self._read_from) > 1
+            if several and sorted(times := list(batch.times)) != times:
+                batch = batch.select(sorted(range(len(batch)), key=times.__getitem__))
+            self._usual = () if several or self._sides else tuple(self._read_from)
             self._read_from.clear()
             batch = self._admit(batch) if self._gate.active else batch
-            self._expected = expected = self._deliver(batch) if batch.peers else None
-            if expected and expected.since is not None:
-                self._expected = None
-                if self._nap(expected.since + expected.seconds):
-                    return
-        self._alarm.set(None)
+            expected = self._deliver(batch) if batch.peers else None
+            self._expected = expected = expected if expected and expected.wanted >= FEWEST_WORTH_A_NAP else None
+            if expected and expected.begun:
+                self._nap(expected.seconds)
+                return
+        if self._alarm.napping:
+            self._alarm.set(None)
 
-    def _nap(self, until: float) -> bool:
-        now = monotonic()
-        if until - now < SHORTEST_NAP:
-            return False
-        self._alarm.set(min(until, now + LONGEST_NAP))
-        return True
+    def _nap(self, seconds: float) -> None:
+        self._alarm.set(monotonic() + min(seconds + NAP_MARGIN, LONGEST_NAP))
 
     def _admit(self, batch: Batch) -> Batch:
         verdicts = {peer: self._gate.judge(peer) for peer in set(batch.peers)}
         if not any(verdicts.values()):
             return batch
-        for peer, now in zip(batch.peers, batch.times.tolist(), strict=True):
+        for peer, now in zip(batch.peers, batch.times, strict=True):
             if verdicts[peer]:
                 self._tally.received[self.protocol] += 1
                 self._tally.stray(self.protocol, verdicts[peer], peer.address, now)
-        return batch.select(np.flatnonzero([not verdicts[peer] for peer in batch.peers]))
+        return batch.select([at for at, peer in enumerate(batch.peers) if not verdicts[peer]])
 
     def count_drops(self) -> None:
         for sock in (*self.main, *self._sides) if self._started else ():

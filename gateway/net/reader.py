@@ -7,19 +7,20 @@ import ctypes
 import mmap
 import socket
 import time
-from ctypes import c_int, c_long, c_size_t, c_uint, c_void_p
+from collections.abc import Iterable
+from ctypes import c_int, c_size_t, c_uint, c_void_p
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gateway.net.arrivals import arrivals
 from gateway.net.sockets import IP_PKTINFO, SO_TIMESTAMPNS
 from gateway.sources.batch import Batch, Peer
 
-OLDEST_SECONDS = 10.0  # a stamp that says more than this, or is in the future, was spoilt by a jump of the wall clock
 _MAX_PEERS = 1024
 _NAME_BYTES = 32  # room for a sockaddr_in6
-_STAMP_BYTES = socket.CMSG_SPACE(2 * ctypes.sizeof(c_long))
+_STAMP_BYTES = socket.CMSG_SPACE(2 * ctypes.sizeof(ctypes.c_long))
 _CONTROL_BYTES = _STAMP_BYTES + socket.CMSG_SPACE(12)  # and an in_pktinfo
 _DATA_AT = socket.CMSG_LEN(0)  # in a control message, after its length, level and type
 _TYPE_AT = ctypes.sizeof(c_size_t) + ctypes.sizeof(c_int)
@@ -49,7 +50,6 @@ class _Message(ctypes.Structure):
 # It never blocks, so it keeps the GIL.
 _recvmmsg = ctypes.PyDLL(None).recvmmsg
 _recvmmsg.argtypes = (c_int, c_void_p, c_uint, c_int, c_void_p)
-_SECONDS = np.array([1, 1e-9])
 _DONT_WAIT = int(socket.MSG_DONTWAIT)
 
 
@@ -61,6 +61,19 @@ def _table(rows: int, width: int) -> NDArray[np.uint8]:
 def _column(table: NDArray[np.uint8], at: int, kind: Any) -> NDArray[Any]:
     """The field of this C type at this offset in each row."""
     return np.ndarray(len(table), np.dtype(kind), table, at, (table.shape[1],))
+
+
+class _Peers(dict[bytes, Peer]):
+    """By a sockaddr, followed by our own address if the socket tells it."""
+
+    def __missing__(self, name: bytes) -> Peer:
+        if len(self) >= _MAX_PEERS:
+            self.clear()
+        family = ctypes.c_ushort.from_buffer_copy(name).value
+        address = socket.inet_ntop(family, name[4:8] if family == socket.AF_INET else name[8:24])
+        local = socket.inet_ntoa(name[_NAME_BYTES:]) if len(name) > _NAME_BYTES else ""
+        peer = self[name] = Peer(address, int.from_bytes(name[2:4], "big"), local)
+        return peer
 
 
 class BatchReader:
@@ -87,72 +100,50 @@ class BatchReader:
         _column(self._messages, _Header.name_length.offset, c_uint)[:] = _NAME_BYTES
         _column(self._messages, _Header.control_length.offset, c_size_t)[:] = _CONTROL_BYTES
         # The kernel overwrites both lengths. Only the name's can differ from one datagram to the next.
-        self._name_lengths = _column(self._messages, _Header.name_length.offset, c_uint)
+        self._name_lengths = _column(self._messages, _Header.name_length.offset, c_uint).data
+        self._name_room = memoryview(self._name_lengths.tobytes()).cast("I")
         self._lengths = _column(self._messages, _Message.length.offset, c_uint)
-        self._stamps = self._controls[:, _DATA_AT:_STAMP_BYTES].view(c_long)  # seconds and nanoseconds
+        # Memoryviews cost less here than numpy, whose code has left the processor's cache since the last frame.
+        self._control_bytes = self._controls.reshape(-1).data
+        self._name_bytes = self._names.reshape(-1).data
         self._kinds = self._controls[0].view(c_int)
         self._stamped: bool | None = None
         self._locals: NDArray[np.uint8] | None = None
-        self._peers: dict[bytes, Peer] = {}
+        self._peers = _Peers()
 
-    @property
-    def full(self) -> bool:
-        return self.count == self._capacity
-
-    def read(self, descriptor: int) -> None:
-        """Add what is waiting on a socket, as far as there is room."""
-        while room := min(self._capacity - self.count, _MOST_A_CALL):
-            got = _recvmmsg(descriptor, self._first + self.count * self._stride, room, _DONT_WAIT, None)
-            self.count += max(got, 0)
-            if got < room:
-                return
-
-    def first_arrival(self) -> float:
-        """Of what has been read. It may be wrong by any amount just after the wall clock has jumped."""
-        now = time.monotonic()
-        return now - time.time() + self._stamps.item(0, 0) + self._stamps.item(0, 1) / 1e9 if self._stamped else now
+    def read(self, descriptors: Iterable[int]) -> int:
+        """Add what is waiting on these sockets, as far as there is room. Return how many datagrams that is."""
+        count, first, stride, capacity = self.count, self._first, self._stride, self._capacity
+        for descriptor in descriptors:
+            got = _MOST_A_CALL
+            while got == _MOST_A_CALL and (room := capacity - count):
+                got = _recvmmsg(descriptor, first + count * stride, min(room, _MOST_A_CALL), _DONT_WAIT, None)
+                if got > 0:
+                    count += got
+        added, self.count = count - self.count, count
+        return added
 
     def take(self) -> Batch:
         """What has been read, in the order of reading. The arrays are reused by the next read."""
         count, self.count = self.count, 0
         if self._stamped is None:
             self._learn_controls()
-        self._name_lengths[:count] = _NAME_BYTES
-        return Batch(
-            self._protocol, self._rows[:count], self._lengths[:count], self._times(count), self._senders(count)
-        )
+        self._name_lengths[:count] = self._name_room[:count]
+        controls = self._control_bytes[: count * _CONTROL_BYTES].tobytes()
+        times = arrivals(controls, _DATA_AT, _CONTROL_BYTES) if self._stamped else [time.monotonic()] * count
+        names = self._name_bytes[: count * _NAME_BYTES].tobytes()
+        ours = b"" if self._locals is None else self._locals[:count].tobytes()
+        if names == names[:_NAME_BYTES] * count and ours == ours[:4] * count:
+            peers = [self._peers[names[:_NAME_BYTES] + ours[:4]]] * count
+        else:
+            peers = [
+                self._peers[names[at * _NAME_BYTES : (at + 1) * _NAME_BYTES] + ours[at * 4 : at * 4 + 4]]
+                for at in range(count)
+            ]
+        return Batch(self._protocol, self._rows[:count], self._lengths[:count], times, peers)
 
     def _learn_controls(self) -> None:
         self._stamped = self._kinds.item(_TYPE_AT // 4) == SO_TIMESTAMPNS
         at = _STAMP_BYTES * self._stamped
         if self._kinds.item((at + _TYPE_AT) // 4) == IP_PKTINFO:
             self._locals = self._controls[:, at + _DATA_AT + 4 : at + _DATA_AT + 8]  # ipi_spec_dst
-
-    def _times(self, count: int) -> NDArray[np.float64]:
-        wall, now = time.time(), time.monotonic()
-        if not self._stamped:
-            return np.full(count, now)
-        times: NDArray[np.float64] = self._stamps[:count].dot(_SECONDS) + (now - wall)
-        if now - OLDEST_SECONDS < times.item(0) <= now and now - OLDEST_SECONDS < times.item(-1) <= now:
-            return times
-        return times + (now - times.max()) if np.ptp(times) < 1 else np.full(count, now)
-
-    def _senders(self, count: int) -> list[Peer]:
-        table, width = self._names[:count], _NAME_BYTES
-        if self._locals is not None:
-            table, width = np.concatenate((table, self._locals[:count]), axis=1), width + 4
-        names = table.tobytes()
-        if names == names[:width] * count:
-            return [self._peer(names[:width])] * count
-        return [self._peer(names[at : at + width]) for at in range(0, len(names), width)]
-
-    def _peer(self, name: bytes) -> Peer:
-        peer = self._peers.get(name)
-        if peer is None:
-            if len(self._peers) >= _MAX_PEERS:
-                self._peers.clear()
-            family = ctypes.c_ushort.from_buffer_copy(name).value
-            address = socket.inet_ntop(family, name[4:8] if family == socket.AF_INET else name[8:24])
-            local = socket.inet_ntoa(name[_NAME_BYTES:]) if len(name) > _NAME_BYTES else ""
-            peer = self._peers[name] = Peer(address, int.from_bytes(name[2:4], "big"), local)
-        return peer

@@ -28,7 +28,7 @@ class Painter:
         self.target: Levels | Tabled = black
         self.levels: Levels | Tabled = black  # that were last rounded
         self.rounded = black
-        self.pace = pace
+        self.pace, self.moves = pace, dither or interpolate
         self._rounder = Rounder(len(black), top, dither)
         self._interpolator = Interpolator() if interpolate else None
 
@@ -50,6 +50,14 @@ class Painter:
         self.rounded = rounder.round_tabled(levels) if isinstance(levels, Tabled) else rounder.round(levels)
         fps = SMOOTH_FPS if rounder.restless else fps
         return pace.start + max(1 / fps, pace.frame_seconds) if fps else None
+
+    def round_still(self) -> None:
+        """The same in fewer steps, for one that never `moves`."""
+        levels = self.levels = self.target
+        if isinstance(levels, Tabled):
+            self.rounded = levels.look_up(levels.rounded)
+        else:
+            self.rounded = levels if levels.dtype.kind == "u" else self._rounder.round(levels)
 
     def take_over(self, parts: Sequence["Painter"]) -> bool:
         """Go on from these, with their channels end to end, unless they are at different points of a move."""

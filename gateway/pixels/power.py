@@ -1,6 +1,7 @@
 """Estimate a frame's current from the part's figures, and scale frames to a limit."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,18 @@ from gateway.schema import colours_of
 CLOSE = 0.95  # of a limit: a frame that uses this much of it is good enough
 SAFETY = 1 - 1e-9  # float noise must not tip a frame over its limit
 _SPREAD_TRIES = 4
+
+
+class Cap(NamedTuple):
+    """What a limit did to one frame, in mA above idle."""
+
+    rounded_ma: float = 0.0  # without it
+    allowed_ma: float = 0.0
+    drawn_ma: float = 0.0
+
+    @property
+    def limited(self) -> bool:
+        return self.rounded_ma > self.allowed_ma
 
 
 class CurrentModel:
@@ -81,6 +94,18 @@ def share(available_ma: float, demands_ma: Sequence[float]) -> list[float]:
     """What each output on a supply may draw above idle. All are dimmed alike."""
     total = sum(demands_ma)
     return [demand * min(1.0, available_ma / total) if total else 0.0 for demand in demands_ma]
+
+
+def limit(
+    levels: Levels | Tabled, rounded: Whole, rounded_ma: float, current: CurrentModel, allowed_ma: float
+) -> tuple[Whole, float]:
+    """The frame within its limit, and what it draws."""
+    if rounded_ma <= allowed_ma:
+        return rounded, rounded_ma
+    if isinstance(levels, Tabled):
+        return scale_tabled(levels, current, allowed_ma, rounded_ma)
+    whole = scale_to(levels, current, allowed_ma, rounded)
+    return whole, current.light_ma(whole)
 
 
 def scale_tabled(tabled: Tabled, current: CurrentModel, allowed_ma: float, demand_ma: float) -> tuple[Whole, float]:

@@ -30,6 +30,7 @@ class Shell:
         self.on_wake: Callable[[float], None] = lambda now: None
         self._loop = asyncio.get_running_loop()
         self._timer: asyncio.TimerHandle | None = None
+        self._deadline = 0.0
 
     def configure(self, plan: Plan) -> None:
         """Run this plan on the devices that are open for it."""
@@ -37,11 +38,11 @@ class Shell:
 
     def receive(self, batch: Batch) -> Expectation | None:
         """Return what is expected next in this protocol."""
-        began = self.catch_up()
-        self.engine.receive(batch, began)
-        self._pass_on()
-        self.quiet.heard(began, self.catch_up())
-        return self.engine.inputs.paths[batch.protocol].expectation()
+        engine = self.engine
+        began = self.catch_up() if engine.awaits_reports else monotonic()
+        engine.receive(batch, began)
+        self.quiet.heard(began, self._pass_on())
+        return engine.inputs.paths[batch.protocol].expectation()
 
     def command(self, action: Callable[[float], T]) -> T:
         """Call anything that changes the engine, with the time, and pass on what comes of it."""
@@ -81,7 +82,8 @@ class Shell:
         finally:
             self._pass_on()
 
-    def _pass_on(self) -> None:
+    def _pass_on(self) -> float:
+        """Return the time at which that is done."""
         now = monotonic()
         for transfer in self.engine.take_transfers():
             if runner := self.devices.runner_of.get(transfer.device):
@@ -95,10 +97,11 @@ class Shell:
                 message = "a %s packet hit a bug in pixelgate and was dropped; please report this"
                 log.error(message, event.protocol, exc_info=event.error)
         deadline = self.engine.deadline()
-        if self._timer is None or deadline != self._timer.when():
+        if self._timer is None or deadline != self._deadline:
             if self._timer:
                 self._timer.cancel()
-            self._timer = self._loop.call_at(deadline, self._wake)
+            self._timer, self._deadline = self._loop.call_at(deadline, self._wake), deadline
+        return monotonic()
 
     async def close(self) -> None:
         if self._timer:

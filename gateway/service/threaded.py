@@ -8,7 +8,8 @@ import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from queue import Empty, SimpleQueue
 
 import numpy as np
 
@@ -38,6 +39,7 @@ class _Worker:
     opening_since: float | None = None
     serving: bool = False  # its device is open
     abandoned: bool = False
+    bell: SimpleQueue[None] = field(default_factory=SimpleQueue)  # it wakes sooner for this than for a Condition
 
 
 class ThreadRunner(Runner):
@@ -48,8 +50,7 @@ class ThreadRunner(Runner):
         self._succeeded = False
         self._logs_failures = True  # unless `start` is about to raise them
         self._own_ports = own_ports
-        self._changed = threading.Condition(threading.Lock())
-        self._waiting = False
+        self._stopping = threading.Event()
         self._opened: asyncio.Future[None] = self._loop.create_future()
         self._hung: list[_Worker] = []
         self._worker: _Worker | None = None
@@ -73,10 +74,10 @@ class ThreadRunner(Runner):
         self._logs_failures = True
 
     def submit(self, transfer: Transfer, now: float) -> None:
-        with self._changed:
-            if not self._stopped:
-                self._transfer, self._waiting = transfer, True
-                self._changed.notify()
+        if not self._stopped:
+            self._transfer = transfer
+            if self._worker and self._worker.bell.empty():
+                self._worker.bell.put(None)
 
     def tick(self, now: float) -> None:
         worker = self._worker
@@ -93,15 +94,16 @@ class ThreadRunner(Runner):
                 self.keep_trying()
 
     async def stop(self, keep_lit: Sequence[Mask] = (), succeeded: bool = False) -> None:
-        with self._changed:
-            if self._transfer and not self._stopped:
-                lit = keep_lit or [np.zeros(1, bool)] * len(self._transfer.frames)
-                frames = [frame * mask for frame, mask in zip(self._transfer.frames, lit, strict=True)]
-                self._transfer = self._transfer._replace(frames=frames)
-                self._left_dark = frozenset(place for place in self.switched if not lit[place].any())
-            self._stopped, self._succeeded = True, succeeded
-            self._changed.notify_all()
+        if self._transfer and not self._stopped:
+            lit = keep_lit or [np.zeros(1, bool)] * len(self._transfer.frames)
+            frames = [frame * mask for frame, mask in zip(self._transfer.frames, lit, strict=True)]
+            self._transfer = self._transfer._replace(frames=frames)
+            self._left_dark = frozenset(place for place in self.switched if not lit[place].any())
+        self._succeeded = succeeded
+        self._stopped = True  # last, since the thread reads the others once it has seen this
+        self._stopping.set()
         if worker := self._worker:
+            worker.bell.put(None)
             if self.plan.wired or worker.serving:  # a name that is still being looked up holds nothing
                 await asyncio.wait([worker.done], timeout=3 * self.plan.frame_seconds + HANG_SECONDS)
             worker.abandoned = True
@@ -141,13 +143,12 @@ class ThreadRunner(Runner):
             worker.deadline, worker.opening_since, worker.serving = None, None, False
             worked = time.monotonic() - began > LONGEST_RETRY_SECONDS
             pause = FIRST_RETRY_SECONDS if worked else min(2 * pause, LONGEST_RETRY_SECONDS)
-            with self._changed:
-                self._changed.wait_for(lambda: self._stopped or worker.abandoned, pause)
+            self._stopping.wait(pause)
         self._settle(worker.done)
 
     def _serve(self, worker: _Worker, device: Device) -> None:
         patience = 2 * self.plan.frame_seconds + HANG_SECONDS
-        refresh: float | None = 0.0
+        refresh: float | None = None
         resting: frozenset[int] = frozenset()
         last, sent = False, None
         while True:
@@ -160,10 +161,12 @@ class ThreadRunner(Runner):
                 return
             if sent and self.plan.wired:
                 self._confirm(sent)  # not before: some devices report a failure only in `wait`
-            with self._changed:
-                if not (self._waiting or self._stopped):
-                    self._changed.wait(refresh if self._transfer else None)
-                sent, self._waiting, last = self._transfer, False, self._stopped
+            try:
+                while self._transfer is sent and not self._stopped:
+                    worker.bell.get(True, refresh if sent else None)
+            except Empty:
+                pass  # a refresh is due
+            last, sent = self._stopped, self._transfer
             if sent is None or worker.abandoned:
                 if last:
                     return

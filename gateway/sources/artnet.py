@@ -74,7 +74,7 @@ class ArtnetReceiver(UniverseReceiver):
         if port.cancelling:
             port.cancelling, port.only_from = False, peer.address
         # 0 turns the check off, though some senders also count through it.
-        lost = stream.sequence.judge(hash(data), number, peer, now, self.check_sequence and number != 0, number == 0)
+        lost = stream.sequence.judge(data, number, peer, now, self.check_sequence and number != 0, number == 0)
         if lost < 0:
             self._pass_over(lost, stream, data, peer, now)
             return

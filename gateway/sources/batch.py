@@ -16,14 +16,14 @@ class Peer(NamedTuple):
     local: str = ""  # our own address that it was sent to, if the socket tells
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Batch:
     """One protocol's datagrams in order of arrival. The arrays may be reused once the engine has taken them."""
 
     protocol: str
     rows: NDArray[np.uint8]  # a datagram a row, with anything after its end
     lengths: NDArray[np.uint32]
-    times: NDArray[np.float64]  # of arrival, on the engine's clock
+    times: Sequence[float]  # of arrival, on the engine's clock
     peers: Sequence[Peer]
 
     @classmethod
@@ -31,15 +31,17 @@ class Batch:
         width = max(map(len, datagrams), default=0)
         rows = np.frombuffer(b"".join(data.ljust(width) for data in datagrams), np.uint8)
         lengths = np.array([len(data) for data in datagrams], np.uint32)
-        return cls(protocol, rows.reshape(len(datagrams), width), lengths, np.array(times, float), peers)
+        return cls(protocol, rows.reshape(len(datagrams), width), lengths, times, peers)
 
     def __len__(self) -> int:
         return len(self.peers)
 
-    def select(self, chosen: NDArray[np.intp]) -> Self:
+    def select(self, chosen: Sequence[int]) -> Self:
         """These datagrams, in this order."""
-        rows, peers = self.rows[chosen, : self.lengths.max(initial=0)], [self.peers[at] for at in chosen.tolist()]
-        return type(self)(self.protocol, rows, self.lengths[chosen], self.times[chosen], peers)
+        places = np.array(chosen, np.intp)
+        times, peers = self.times[:], self.peers
+        rows, lengths = self.rows[places, : self.lengths.max(initial=0)], self.lengths[places]
+        return type(self)(self.protocol, rows, lengths, [times[at] for at in chosen], [peers[at] for at in chosen])
 
     def datagrams(self) -> list[bytes]:
         lengths = self.lengths.tolist()
@@ -53,4 +55,4 @@ class Expectation(NamedTuple):
 
     wanted: int
     seconds: float
-    since: float | None  # when they began to come; None if that will be with the next one
+    begun: bool  # or else those seconds start with the next one

@@ -139,7 +139,7 @@ class DdpReceiver(Receiver, Watcher):
         sender.heard = now
         run = sender.run(packet.offset if packet.payload else _EMPTY)
         # 0 means that the sender does not count, though some count through it.
-        lost = run.sequence.judge(hash(data), packet.sequence, peer, now, packet.sequence != 0, packet.sequence == 0)
+        lost = run.sequence.judge(data, packet.sequence, peer, now, packet.sequence != 0, packet.sequence == 0)
         run.heard = now
         if lost < 0:
             self._refuse(lost)

@@ -56,7 +56,7 @@ class Paths(Watcher):
             self._ended[stream.source.key, stream.universe] = stream.sequence.recent, now
         self._table.remove(stream, now)
 
-    def is_late_copy(self, key: Hashable, universe: int, packet: int, peer: Peer, now: float) -> bool:
+    def is_late_copy(self, key: Hashable, universe: int, packet: bytes, peer: Peer, now: float) -> bool:
         ended = self._ended.get((key, universe))
         return ended is not None and ended[0].original(packet, peer, now) is not None
 

@@ -42,7 +42,7 @@ class Receiver(Feeder):
     def receive(self, batch: Batch) -> list[Exception]:
         """Act on a batch, and return the bugs that it hit. A bug costs one packet, not the show."""
         bugs = []
-        for data, peer, now in zip(batch.datagrams(), batch.peers, batch.times.tolist(), strict=True):
+        for data, peer, now in zip(batch.datagrams(), batch.peers, batch.times, strict=True):
             try:
                 self.datagram(data, peer, now)
             except Exception as error:
@@ -88,7 +88,7 @@ class UniverseReceiver(Receiver):
             sequence, counter = stream.sequence, stream.source.counter
             if counter.catch_up:
                 counter.catch_up()
-            copies = sequence.has_had(hash(data)) and sequence.recent.original(hash(data), peer, now)
+            copies = sequence.has_had(data) and sequence.recent.original(data, peer, now)
             if copies or (priority == stream.priority and sequence.expects(number, now)):
                 self._paths.add(stream.source, peer.address)
                 return stream.source

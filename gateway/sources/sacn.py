@@ -89,7 +89,7 @@ class SacnReceiver(UniverseReceiver, Watcher):
             stream = None
         if stream is None or len(slots) != stream.slots:
             self._inspect(data, peer, now)
-        elif (lost := stream.sequence.judge(hash(data), number, peer, now, self.check_sequence)) < 0:
+        elif (lost := stream.sequence.judge(data, number, peer, now, self.check_sequence)) < 0:
             self._pass_over(lost, stream, data, peer, now)
         else:
             self._deliver(stream, slots, lost, now)
@@ -122,18 +122,18 @@ class SacnReceiver(UniverseReceiver, Watcher):
             return
         if preview or packet.start_code not in (sacn.LEVELS, sacn.ADDRESS_PRIORITIES):
             if stream:
-                stream.sequence.judge(hash(data), packet.sequence, peer, now, True)  # it takes a number all the same
+                stream.sequence.judge(data, packet.sequence, peer, now, True)  # it takes a number all the same
             if preview:
                 self._tally.stray("sacn", "preview", peer.address, now, packet.universe, packet.name)
             return
-        if stream is None and self._paths.is_late_copy(packet.cid, packet.universe, hash(data), peer, now):
+        if stream is None and self._paths.is_late_copy(packet.cid, packet.universe, data, peer, now):
             self._dropped["duplicate"] += 1
             return
         stream = stream or self._admit(source or Source("sacn", packet.cid, [peer.address], packet.name), packet, now)
         if stream is None:
             return
         heard = stream.heard
-        if (lost := stream.sequence.judge(hash(data), packet.sequence, peer, now, self.check_sequence)) < 0:
+        if (lost := stream.sequence.judge(data, packet.sequence, peer, now, self.check_sequence)) < 0:
             self._pass_over(lost, stream, data, peer, now)
             if packet.start_code != sacn.LEVELS:
                 stream.heard = heard  # only levels keep a stream alive
@@ -207,7 +207,7 @@ class SacnReceiver(UniverseReceiver, Watcher):
     def _sync(self, packet: sacn.Sync, data: bytes, peer: Peer, now: float) -> None:
         source = self._paths.find(packet.cid, peer.address)
         if group := self._syncs.get((source, packet.address)) if source else None:
-            verdict = group.sequence.judge(hash(data), packet.sequence, peer, now, self.check_sequence, optional=True)
+            verdict = group.sequence.judge(data, packet.sequence, peer, now, self.check_sequence, optional=True)
             if verdict < 0:
                 self._refuse(verdict)
             else:

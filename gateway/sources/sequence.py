@@ -27,15 +27,15 @@ class Sequence:
         self._counter = counter
         counter.streams += 1
         self._arrived = 0  # the last number, whether or not it was taken
-        self._opening: int | None = None  # the packet with which this run of the sender began
+        self._opening: bytes | None = None  # the packet with which this run of the sender began
         self._step = 0  # the last one taken
         self._peer: Peer | None = None  # of the last packet taken
         self._heard = 0.0
         self._interval = 0.0  # the usual time for a stride
         self._mark = 0  # the counter's packets at the last one taken
 
-    def judge(self, packet: int, number: int, peer: Peer, now: float, ordered: bool, optional: bool = False) -> int:
-        """The verdict on a packet, given by its hash.
+    def judge(self, packet: bytes, number: int, peer: Peer, now: float, ordered: bool, optional: bool = False) -> int:
+        """The verdict on a packet.
 
         Unless `ordered`, none is stale. If `optional`, a number that has never moved means nothing.
         """
@@ -61,7 +61,7 @@ class Sequence:
         return verdict
 
     def _judge_number(
-        self, packet: int, last: int, number: int, peer: Peer, now: float, seen: bool, ordered: bool, optional: bool
+        self, packet: bytes, last: int, number: int, peer: Peer, now: float, seen: bool, ordered: bool, optional: bool
     ) -> int:
         counter, stride = self._counter, self.stride
         same_path = self._peer is not None and peer.address == self._peer.address
@@ -92,7 +92,7 @@ class Sequence:
         stride.lost += gap or 0
         return self._take(packet, number, peer, now, offset if gap is None else None)
 
-    def _judge_repeat(self, packet: int, number: int, peer: Peer, now: float, seen: bool, unnumbered: bool) -> int:
+    def _judge_repeat(self, packet: bytes, number: int, peer: Peer, now: float, seen: bool, unnumbered: bool) -> int:
         """The number has not moved: this is a copy, another machine, or a sender that does not count."""
         same = packet == self.recent.newest
         if self._peer is None or peer.address != self._peer.address:
@@ -122,7 +122,7 @@ class Sequence:
             return None
         return self.stride.offset_near(last, number, (now - self._heard) / self._interval)
 
-    def _restart(self, packet: int, number: int, peer: Peer, now: float) -> int:
+    def _restart(self, packet: bytes, number: int, peer: Peer, now: float) -> int:
         if self.last is not None and self._counter.restarted <= self._heard:
             self._counter.restart(now)
         self.stride.settle()
@@ -130,7 +130,9 @@ class Sequence:
         self.stride.lost, self.last, self._interval, self._opening = lost, None, 0.0, packet
         return self._take(packet, number, peer, now, None)
 
-    def _take(self, packet: int, number: int, peer: Peer, now: float, offset: int | None, shared: bool = False) -> int:
+    def _take(
+        self, packet: bytes, number: int, peer: Peer, now: float, offset: int | None, shared: bool = False
+    ) -> int:
         counter, last, lost = self._counter, self.last, 0
         if last is not None:
             lost = self.stride.advance(last, offset)
@@ -148,7 +150,7 @@ class Sequence:
         self._peer, self._heard, self._mark = peer, now, counter.packets
         return lost
 
-    def skip_to(self, packet: int, number: int, peer: Peer, now: float) -> None:
+    def skip_to(self, packet: bytes, number: int, peer: Peer, now: float) -> None:
         """Its packets up to this one have come in order and been taken elsewhere. The counter has counted this one."""
         self.recent.add(packet, peer, now)
         self.paths[peer.address] = peer.port, now
@@ -164,7 +166,7 @@ class Sequence:
         """Take the next packet whatever its number, because the last ones may have been another machine's."""
         self.last, self.recent = None, RecentPackets()
 
-    def has_had(self, packet: int | None) -> bool:
+    def has_had(self, packet: bytes | None) -> bool:
         """Whether this packet is one of the recent ones. Where numbers do not move, only the newest can tell."""
         return packet == self.recent.newest if self._counter.stuck else packet in self.recent
 

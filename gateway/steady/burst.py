@@ -1,30 +1,21 @@
 """A steady sender's repeating datagrams: check those that come against them, many at once, and pass the frames on."""
 
-import struct
-from bisect import bisect_right
-from collections import deque
+import mmap
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
-from typing import NamedTuple
+from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gateway.protocols import SLOTS
 from gateway.sources.batch import Batch, Expectation, Peer
-from gateway.sources.copies import GENERATION, LATEST_COPY
 from gateway.sources.rhythm import FORGETTING, IDLE_SECONDS
-from gateway.sources.rows import Row, UniverseRow
+from gateway.sources.rows import UniverseRow
+from gateway.steady.headers import Headers, Sample
+from gateway.steady.history import WORD, History
 from gateway.steady.layout import Layout, NotSteady
 
-
-class Sample(NamedTuple):
-    """A row, with the last datagram seen for it."""
-
-    row: Row
-    data: bytes
-    time: float
-    pause: float  # usually, before it
-    stride: int
+SLOWER = 1.15  # than the quicker of its last two turns: the most that a sender is expected to be
 
 
 class Burst:
@@ -33,94 +24,98 @@ class Burst:
     def __init__(self, samples: Sequence[Sample], peer: Peer) -> None:
         self.rows, self._peer = [sample.row for sample in samples], peer
         self.filled = self.taken = 0
-        self.heard = samples[-1].time
-        self._lengths = np.array([len(sample.data) for sample in samples], np.uint32)
-        width = max(int(self._lengths.max()), *(row.header_bytes + SLOTS for row in self.rows))
-        self._buffer = np.zeros((len(samples) + 1, width), np.uint8)  # its last row stays zero
+        self._began = self.heard = samples[-1].time
+        self._headers = Headers(samples)
+        lengths = self._headers.lengths
+        self._longest = int(lengths.max())
+        width = max(self._longest, *(row.header_bytes + SLOTS for row in self.rows))
+        width += -width % WORD
+        self._memory = mmap.mmap(-1, (len(samples) + 1) * width, mmap.MAP_PRIVATE)  # whose slices are bytes
+        self._buffer = np.frombuffer(self._memory, np.uint8).reshape(-1, width)  # its last row stays zero
+        self._places = [slice(at * width, at * width + length) for at, length in enumerate(lengths.tolist())]
         self.layout = Layout(self.rows, [sample.pause for sample in samples], self._buffer)
-        self._longest = int(self._lengths.max())
-        inside = np.arange(self._longest) < self._lengths[:, None]
+        inside = np.arange(self._longest) < lengths[:, None]
         self._inside = None if inside.all() else inside * np.uint8(255)  # what follows a datagram must read as 0
-        self._unpack = struct.Struct("".join(f"{n}s{width - n}x" for n in self._lengths.tolist())).unpack_from
-        for at, sample in enumerate(samples):
-            self._buffer[at, : len(sample.data)] = np.frombuffer(sample.data, np.uint8)
-        self._learn_headers(samples)
-        self._times = [sample.time for sample in samples]  # of the rows that were last taken
+        for place, sample in zip(self._places, samples, strict=True):
+            self._memory[place] = sample.data
+        self._times: Sequence[float] = [sample.time for sample in samples]  # of the rows that were last taken
         self._filled_times: list[float] = []
-        self._datagrams = tuple(sample.data for sample in samples)  # of the last whole turn
-        self._history: deque[tuple[list[int], float]] = deque(maxlen=GENERATION)
+        self._last_turn = b""  # the buffer as it was, while a turn is filled in pieces
+        self._history = History(self._buffer[:-1], peer)
         self._total = self._counted = 0  # rows taken
+        self._counting = [at for at, row in enumerate(self.rows) if type(row) is not UniverseRow]
         self._longest_pause = 0.0
-        self._at_start = Expectation(*self.layout.worth_waiting(0), None)
-
-    def _learn_headers(self, samples: Sequence[Sample]) -> None:
-        """Keep the headers that the next turn should have, numbers and all."""
-        mask = np.zeros((len(samples), max(row.header_bytes for row in self.rows)), np.uint8)
-        numbered, nexts, tables = [], [], dict[tuple[int, int, bool], int]()
-        for at, (row, *_, stride) in enumerate(samples):
-            mask[at, : row.header_bytes] = 255
-            if row.number_at is not None and row.sequence and row.counter:
-                numbered.append(at * mask.shape[1] + row.number_at)
-                nexts.append(256 * tables.setdefault((stride, row.counter.modulus, row.counter.uses_zero), len(tables)))
-            elif row.number_at is not None:
-                mask[at, row.number_at] = 0
-        self._mask, self._headers = mask, self._buffer[:-1, : mask.shape[1]]
-        self._expected = self._headers & mask
-        self._number_places, self._next_rows = np.array(numbered, np.intp), np.array(nexts, np.intp)
-        self._next = np.array([_next_numbers(*key) for key in tables], np.uint8).ravel()
-        self._expect_next()
-
-    def _expect_next(self) -> None:
-        expected, places = self._expected, self._number_places
-        expected.put(places, self._next.take(self._next_rows + expected.take(places)))
+        self._pace = self._last_pace = 1.0  # how long a turn takes, against the layout's times
+        self._at_start = self.layout.worth_waiting(0)
 
     def receive(self, batch: Batch, start: int) -> int:
         """Use the datagrams from `start` to the end of this turn, and return how many that is."""
         first, count = self.filled, min(len(batch.peers) - start, len(self.rows) - self.filled)
-        last, end, width = first + count, start + count, min(batch.rows.shape[1], self._longest)
-        if batch.lengths[start:end].tobytes() != self._lengths[first:last].tobytes():
+        last, end = first + count, start + count
+        rows = batch.rows[start:end, : self._longest]
+        if rows.shape[1] < self._longest:
+            rows = np.pad(rows, ((0, 0), (0, self._longest - rows.shape[1])))
+        if not self._headers.match(first, rows, batch.lengths[start:end]):
             raise NotSteady
-        if self._inside is None:
-            self._buffer[first:last, :width] = batch.rows[start:end, :width]
-        else:
-            self._buffer[first:last, :width] = batch.rows[start:end, :width] & self._inside[first:last, :width]
-        if (self._headers[first:last] & self._mask[first:last]).tobytes() != self._expected[first:last].tobytes():
-            raise NotSteady
-        self._filled_times += batch.times[start:end].tolist()
-        pause, self.filled, self.heard = self._filled_times[-count] - self.heard, last, self._filled_times[-1]
+        whole = count == len(self.rows)
+        if first == 0 and not whole:
+            self._last_turn = self._memory[:]
+        self._buffer[first:last, : self._longest] = rows if self._inside is None else rows & self._inside[first:last]
+        times = batch.times if count == len(batch.peers) else batch.times[start:end]
+        began = times[0]
+        pause, self.filled, self.heard = began - self.heard, last, times[-1]
+        if first == 0:
+            self._began = began
         if self._longest_pause < pause <= IDLE_SECONDS:
             self._longest_pause = pause
-        cuts = self.layout.cuts
-        if (cut := cuts[bisect_right(cuts, last) - 1]) > self.taken:
-            self._take(self.taken, cut)
+        if whole:
+            self._times = times
+            self._take(0, last)
+        else:
+            self._add_piece(times)
         return count
 
+    def _add_piece(self, times: Sequence[float]) -> None:
+        cuts, first = self.layout.cuts, self.taken
+        self._filled_times += times
+        if (last := cuts[bisect_right(cuts, self.filled) - 1]) > first:
+            taken, self._filled_times = self._filled_times[: last - first], self._filled_times[last - first :]
+            self._times = [*self._times[:first], *taken, *self._times[last:]]
+            self._take(first, last)
+
     def _take(self, first: int, last: int) -> None:
-        self._times[first:last] = self._filled_times[: last - first]
-        del self._filled_times[: last - first]
         self.taken, self._total = last, self._total + last - first
         self.layout.show(first, last, self._times)
         if last == len(self.rows):
             self.filled = self.taken = 0
-            self._datagrams = self._unpack(self._buffer.data)
-            self._history.append((list(map(hash, self._datagrams)), self.heard))
+            self._history.note_turn(self.heard)
             self._longest_pause *= FORGETTING
-            self._expect_next()
+            if self.layout.seconds:
+                pace = (self.heard - self._began) / self.layout.seconds
+                self._pace, self._last_pace = (
+                    min(SLOWER * pace, SLOWER * self._last_pace, max(pace, self._last_pace)),
+                    pace,
+                )
+            self._headers.expect_next()
 
     def expectation(self) -> Expectation:
-        return Expectation(*self.layout.worth_waiting(self.filled), self.heard) if self.filled else self._at_start
+        wanted, seconds = self.layout.worth_waiting(self.filled) if self.filled else self._at_start
+        return Expectation(wanted, seconds * self._pace, self.filled > 0)
 
     def count(self) -> int:
         """Tell the streams and rows that they have been heard. Return the drops for low priority."""
         before, self._counted, length, outranked = self._counted, self._total, len(self.rows), 0
-        for at, row in enumerate(self.rows) if before != self._total else ():
-            if turns := (self._total - at - 1) // length - (before - at - 1) // length:
-                heard = self._times[at]
-                for stream in self.layout.completes[at]:
-                    stream.heard, stream.packets = heard, stream.packets + turns
-                if type(row) is not UniverseRow:
-                    row.count(turns, heard)
-                outranked += turns * self.layout.outranked[at]
+        times, layout = self._times[:], self.layout
+        # The rows between two of these edges have all come equally often.
+        edges = sorted({0, before % length, self._total % length, length}) if before != self._total else ()
+        for first, last in pairwise(edges):
+            if turns := (self._total - first - 1) // length - (before - first - 1) // length:
+                for stream, at in layout.streams_between(first, last):
+                    stream.heard = times[at]
+                    stream.packets += turns
+                for at in self._counting[bisect_left(self._counting, first) : bisect_left(self._counting, last)]:
+                    self.rows[at].count(turns, times[at])
+                outranked += turns * sum(layout.outranked[first:last])
         return outranked
 
     def leave(self, protocol: str) -> Batch:
@@ -128,26 +123,19 @@ class Burst:
 
         The caller has called `count`.
         """
+        self._times = self._times[:]
         self.layout.leave(self._times, self._total // len(self.rows), self._longest_pause)
-        history = [(hashes, heard) for hashes, heard in self._history if self.heard - heard <= LATEST_COPY]
-        senders = [(heard, self._peer) for _, heard in history]
-        hashes = list(zip(*(each for each, _ in history), strict=True)) or [()] * len(self.rows)
-        newest = [*self._unpack(self._buffer.data)[: self.taken], *self._datagrams[self.taken :]]
+        recalls = self._history.recalls(self.heard)
         for at in [*range(self.taken, len(self.rows)), *range(self.taken)][-self._total :] if self._total else ():
-            row, data, heard = self.rows[at], newest[at], self._times[at]
+            row, heard = self.rows[at], self._times[at]
+            data = (self._last_turn if self.taken <= at < self.filled else self._memory)[self._places[at]]
             row.leave(data)
             if row.counter and row.number_at is not None:
                 if data[row.number_at] or not row.sequence or row.sequence.last:
                     row.counter.count(data[row.number_at])
                 if row.sequence:
-                    row.sequence.recent.extend(hashes[at], senders, heard)
-                    row.sequence.skip_to(hash(data), data[row.number_at], self._peer, heard)
+                    row.sequence.recent.begin_generation(recalls[at], heard)
+                    row.sequence.skip_to(data, data[row.number_at], self._peer, heard)
         waiting = slice(self.taken, self.filled)
         peers = [self._peer] * len(self._filled_times)
-        return Batch(protocol, self._buffer[waiting], self._lengths[waiting], np.array(self._filled_times), peers)
-
-
-def _next_numbers(stride: int, modulus: int, uses_zero: bool) -> NDArray[np.intp]:
-    """For each number, the one that follows it. A first 0 is left to the general path, which learns from it."""
-    moved = np.arange(256) + stride
-    return moved % modulus if uses_zero or not stride else (moved - 1) % (modulus - 1) + 1
+        return Batch(protocol, self._buffer[waiting], self._headers.lengths[waiting], self._filled_times, peers)

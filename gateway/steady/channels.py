@@ -32,7 +32,7 @@ class SteadyChannelSource(ChannelSource):
         if self._layout is None:
             return super().show(runs, now)
         self._buffer[0], self._heard = np.frombuffer(runs[0][1], np.uint8), now
-        for stream in self._layout.completes[0]:
+        for stream, _ in self._layout.streams_between(0, 1):
             stream.heard, stream.packets = now, stream.packets + 1
         self._layout.show(0, 1, [now])
         return not self._layout.outranked[0]

@@ -6,7 +6,8 @@ from gateway.protocols import Malformed
 from gateway.sources.batch import Batch, Peer
 from gateway.sources.receiver import Receiver
 from gateway.sources.rows import Row
-from gateway.steady.burst import Burst, Sample
+from gateway.steady.burst import Burst
+from gateway.steady.headers import Sample
 from gateway.steady.layout import FrameOpen, NotSteady, find_cuts
 
 TURNS = 4  # that must be alike
@@ -25,7 +26,7 @@ class BurstFinder:
         """Note a batch that the general path has taken. Return the burst, from the next datagram on, once known."""
         if self._peer not in batch.peers:
             return None
-        for data, peer, time in zip(batch.datagrams(), batch.peers, batch.times.tolist(), strict=True):
+        for data, peer, time in zip(batch.datagrams(), batch.peers, batch.times, strict=True):
             if peer == self._peer:
                 self._add(data, time)
         seen, turn = len(self._seen), len(self._rows)

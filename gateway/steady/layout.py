@@ -62,6 +62,7 @@ class Layout:
         ends, self.cuts = find_cuts(rows)
         self._assemblers = [frame for frame in ends if isinstance(frame, FrameAssembler)]
         self._moments = list(accumulate(pauses))  # of each row, usually
+        self.seconds = self._moments[-1] - self._moments[0]
         self._breaks = [at for at, pause in enumerate(pauses) if pause > BURST_SECONDS]
         frames = {stream: row.frame for row in rows for stream in row.streams}
         self.feeds = _make_feeds(frames, ends)
@@ -72,18 +73,24 @@ class Layout:
                 raise NotSteady  # outputs that share universes chain their frames together for too long
         wanted = [stream for feed in self.feeds for stream in (*(each.stream for each in feed.contributions), None)]
         # A universe is heard with its own row, and channels with the row that ends their frame.
-        self.completes: list[list[Stream]] = [[] for _ in rows]
+        completes: list[list[Stream]] = [[] for _ in rows]
         if universes := {row.stream: at for at, row in enumerate(rows) if isinstance(row, UniverseRow)}:
             start = rows[next(iter(universes.values()))].header_bytes
             self._source = buffer[:, start : start + SLOTS]
             self._index = np.array([universes[stream] if stream else len(rows) for stream in wanted], np.intp)
             for stream, at in universes.items():
-                self.completes[at].append(stream)
+                completes[at].append(stream)
         else:
             self._source, self._index = buffer.reshape(-1), _channel_index(rows, wanted, buffer.shape[1])
             for stream, frame in frames.items():
-                self.completes[ends[frame]].append(stream)
-        self.outranked = [bool(each) and not any(stream.winning for stream in each) for each in self.completes]
+                completes[ends[frame]].append(stream)
+        self.outranked = [bool(each) and not any(stream.winning for stream in each) for each in completes]
+        self._streams = [(stream, at) for at, streams in enumerate(completes) for stream in streams]
+        self._streams_before = [0, *accumulate(map(len, completes))]
+
+    def streams_between(self, first: int, last: int) -> list[tuple[Stream, int]]:
+        """Those that are heard with these rows, each with its row."""
+        return self._streams[self._streams_before[first] : self._streams_before[last]]
 
     def show(self, first: int, last: int, times: Sequence[float]) -> None:
         """Pass on the frames that end between two cuts."""

@@ -3,8 +3,6 @@
 from collections import Counter
 from functools import partial
 
-import numpy as np
-
 from gateway.sources.assembler import PATIENCE
 from gateway.sources.batch import Batch, Expectation, Peer
 from gateway.sources.receiver import Receiver
@@ -15,7 +13,7 @@ from gateway.steady.burst import Burst
 from gateway.steady.finder import BurstFinder
 from gateway.steady.layout import NotSteady, contributions_of
 
-FEWEST_ROWS = 8  # a shorter burst costs no less this way
+FEWEST_ROWS = 3  # a shorter burst costs no less this way
 MAX_SENDERS = 16  # that are steady or being watched
 FIRST_RETRY_SECONDS, LONGEST_RETRY_SECONDS = 0.25, 8.0
 
@@ -42,6 +40,7 @@ class FastPath(Watcher):
     def __init__(self, receiver: Receiver, table: SourceTable) -> None:
         self.fewest_rows: float = FEWEST_ROWS
         self.taken = 0  # datagrams
+        self.deadline: float | None = None  # for `advance`
         self.bugs: list[Exception] = []
         self._receiver, self._table, self._dropped = receiver, table, table.tally.dropped[receiver.protocol]
         self._steady: dict[Peer, _SteadySender] = {}
@@ -60,13 +59,14 @@ class FastPath(Watcher):
             self._from_one(batch)
         else:
             # The others go together, since two paths of one source must stay in order.
-            places = {peer: at for at, peer in enumerate(self._steady)}
-            owners = np.array([places.get(peer, -1) for peer in peers])
-            for owner in dict.fromkeys(owners.tolist()):
-                share = batch.select(np.flatnonzero(owners == owner))
-                self._general(share) if owner < 0 else self._from_one(share)
+            shares: dict[Peer | None, list[int]] = {}
+            for at, peer in enumerate(peers):
+                shares.setdefault(peer if peer in self._steady else None, []).append(at)
+            for owner, places in shares.items():
+                self._from_one(batch.select(places)) if owner else self._general(batch.select(places))
         if self._given_up:
             self._replay()
+        self._plan()
 
     def _from_one(self, batch: Batch) -> None:
         peer, done, count = batch.peers[0], 0, len(batch.peers)
@@ -78,7 +78,7 @@ class FastPath(Watcher):
             self._leave(peer)
         self.taken += done
         if done < count:
-            self._general(batch.select(np.arange(done, count)))
+            self._general(batch.select(range(done, count)) if done else batch)
 
     def _general(self, batch: Batch) -> None:
         self._replay()
@@ -122,6 +122,7 @@ class FastPath(Watcher):
         self._dropped["low_priority"] += sender.burst.count()
         if waiting := sender.burst.leave(self._receiver.protocol):
             self._given_up.append(waiting)
+            self.deadline = self._now
         if self._now - sender.since > FIRST_RETRY_SECONDS:
             self._retries.pop(peer, None)
         else:
@@ -150,31 +151,37 @@ class FastPath(Watcher):
         """When an open frame must be left to the frame rules, which wait at least this long after a whole one."""
         return burst.heard + PATIENCE * self._table.open_frames.gap if burst.filled > burst.taken else None
 
-    def deadline(self) -> float | None:
-        earliest = self._now if self._given_up else None
+    def _plan(self) -> None:
+        self.deadline = self._now if self._given_up else None
         for sender in self._steady.values():
-            if (due := self._patience(sender.burst)) is not None and (earliest is None or due < earliest):
-                earliest = due
-        return earliest
+            if sender.burst.filled and (due := self._patience(sender.burst)) is not None:
+                self.deadline = due if self.deadline is None else min(due, self.deadline)
 
     def expectation(self) -> Expectation | None:
         """What the steady senders should send next, unless another sender would have to wait for that too."""
         if not self._steady or self._now - self._general_at < SHORTEST_SILENCE:
             return None
+        if len(self._steady) == 1:
+            (sender,) = self._steady.values()
+            return sender.burst.expectation()
         bursts = [sender.burst for sender in self._steady.values()]
         if begun := [burst for burst in bursts if burst.filled]:
             return begun[0].expectation() if len(begun) == 1 else None
         expected = [burst.expectation() for burst in bursts]
-        return Expectation(min([each.wanted for each in expected]), min([each.seconds for each in expected]), None)
+        return Expectation(min([each.wanted for each in expected]), min([each.seconds for each in expected]), False)
 
     def advance(self, now: float) -> None:
         self._now = now
-        for peer, sender in list(self._steady.items()):
-            if (due := self._patience(sender.burst)) is not None and now >= due:
-                self._leave(peer)
-        self._replay()
+        if self.deadline is not None:
+            for peer, sender in list(self._steady.items()):
+                if (due := self._patience(sender.burst)) is not None and now >= due:
+                    self._leave(peer)
+            self._replay()
+            self._plan()
 
     def tick(self, now: float) -> None:
+        if not (self._steady or self._heard or self._finders or self._retries):
+            return
         self.count()
         for peer, sender in list(self._steady.items()):
             if now - sender.burst.heard > SHORTEST_SILENCE or not all(row.still_holds() for row in sender.synced):

@@ -88,7 +88,7 @@ def _coverage(output: LiveOutput) -> Iterator[Diagnosis]:
 def _dimming(output: LiveOutput) -> Iterator[Diagnosis]:
     plan, patch = output.plan, output.plan.patch
     if output.limited:
-        own = output.allowed_ma >= output.own_ma
+        own = output.cap.allowed_ma >= output.own_ma
         limit = "the output's max_current_ma" if own else f'supply "{plan.supply}"'
         message = f"Power limited: the light of {OUTPUTS} is dimmed to stay within {limit}."
         remedy = "If the supply and the wires can carry more, raise the limit under Patch."

@@ -13,6 +13,8 @@ from gateway.wire.timing import Coding
 Bytes = NDArray[np.uint8]
 Frame = NDArray[np.unsignedinteger[Any]]  # one value a wire channel, in wire order
 
+_PIECE_BYTES = 16384  # `take` widens each to 8 bytes, so more at once would not stay in the cache
+
 
 @lru_cache(maxsize=64)
 def _table(samples: int, high0: int, high1: int, inverted: bool) -> NDArray[Any]:
@@ -25,6 +27,11 @@ def _table(samples: int, high0: int, high1: int, inverted: bool) -> NDArray[Any]
     width = 1 << (samples - 1).bit_length()
     padded = np.pad(levels, ((0, 0), (0, 8 * (width - samples))))
     return np.packbits(padded != inverted, axis=1).view(f"u{width}" if width <= 8 else f"V{width}").ravel()
+
+
+def is_bare(part: Part) -> bool:
+    """Whether a frame is its own `wire_bytes`."""
+    return part.bits == 8 and part.mixable
 
 
 def wire_bytes(part: Part, frame: Frame) -> Frame:
@@ -53,14 +60,16 @@ class Encoder:
         lines: int = 1,
     ) -> None:
         self._part = part
-        self._bare = part.bits == 8 and part.mixable  # a frame is its own bytes
+        self._bare = is_bare(part)
         self._table = _table(coding.samples, coding.high0, coding.high1, inverted)
         memory = np.full((lines, size + self._table.itemsize), 0xFF if inverted else 0, np.uint8)
         self.buffers: Bytes = memory[:, :size]
         self.buffer: Bytes = self.buffers[0]
         # Items lie `samples` bytes apart. Stored in order, each overwrites the padding of the one before.
         shape, strides = (lines, part.frame_bytes(channels)), (memory.shape[1], coding.samples)
-        self._items: NDArray[Any] = np.ndarray(shape, self._table.dtype, memory, lead, strides)
+        items: NDArray[Any] = np.ndarray(shape, self._table.dtype, memory, lead, strides)
+        step = max(1, _PIECE_BYTES // shape[1])
+        self._pieces = [(slice(at, at + step), items[at : at + step]) for at in range(0, lines, step)]
 
     def encode(self, frame: Frame) -> Bytes:
         """One line's samples, eight to a byte and top bit first. The next call overwrites them."""
@@ -70,7 +79,9 @@ class Encoder:
     def encode_all(self, frames: Sequence[Frame]) -> None:
         """Fill `buffers` from a frame for each line."""
         data = frames if self._bare else [wire_bytes(self._part, frame) for frame in frames]
-        self._items[...] = self._table.take(data[0] if len(data) == 1 else np.array(data), None, None, "wrap")
+        rows = data[0][None] if len(data) == 1 else np.asarray(data)
+        for lines, items in self._pieces:
+            items[...] = self._table.take(rows[lines], None, None, "wrap")
 
 
 def data_size(part: Part, coding: Coding, channels: int) -> int:

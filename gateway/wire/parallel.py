@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from gateway.wire.encode import Frame, wire_bytes
+from gateway.wire.encode import Frame, is_bare, wire_bytes
 from gateway.wire.raster import LEAD_ROWS, Raster, Strand
 from gateway.wire.timing import Coding
 
@@ -94,8 +94,12 @@ class _Transposer:
         for strand in strands:
             column = staged[octets.index(strand.lane // 8), : strand.bits // 8, 7 - strand.lane % 8]
             column[...] = wire_bytes(strand.part, np.zeros(strand.channels, np.uint8))
-            self._inputs.append((strand.part, column))
-        self._loaded: list[Frame | None] = [None] * len(strands)
+            self._inputs.append((None if is_bare(strand.part) else strand.part, column))
+        self._loaded: Sequence[Frame | None] = [None] * len(strands)
+        self._rows: Frame | None = None
+        # If the strands fill the lanes in order, those at one place in each octet are stored together.
+        in_order = all(strand.lane == at and is_bare(strand.part) for at, strand in enumerate(strands))
+        self._octets = [staged[: len(strands[at::8]), :, 7 - at] for at in range(8)] if in_order else None
         self._staged = staged.reshape(-1).view("<u8")
         self._mirrored, self._scratch = np.empty_like(self._staged), np.empty_like(self._staged)
         self.words: Words = np.zeros(length, "<u4")
@@ -105,17 +109,35 @@ class _Transposer:
         self._transpose()
 
     def load(self, frames: Sequence[Frame]) -> bool:
+        if isinstance(frames, np.ndarray):
+            return self._load_rows(frames)
+        self._rows = None
         changed = False
         for frame, loaded, (part, column) in zip(frames, self._loaded, self._inputs, strict=True):
             if frame is not loaded:
-                column[...], changed = wire_bytes(part, frame), True
+                column[...], changed = frame if part is None else wire_bytes(part, frame), True
+        self._loaded = list(frames)
         if changed:
-            self._loaded = list(frames)
             self._transpose()
         return changed
 
+    def _load_rows(self, rows: Frame) -> bool:
+        """For frames that are the rows of one array."""
+        if rows is self._rows:
+            return False
+        self.forget()
+        self._rows = rows
+        if self._octets is None:
+            for frame, (part, column) in zip(rows, self._inputs, strict=True):
+                column[...] = frame if part is None else wire_bytes(part, frame)
+        else:
+            for lane, target in enumerate(self._octets):
+                target[...] = rows[lane::8]
+        self._transpose()
+        return True
+
     def forget(self) -> None:
-        self._loaded = [None] * len(self._loaded)
+        self._loaded, self._rows = [None] * len(self._loaded), None
 
     def _transpose(self) -> None:
         bits, moving = self._staged, self._scratch

@@ -167,9 +167,9 @@ def test_a_bug_costs_one_packet_and_is_reported(monkeypatch):
 
 def test_a_selection_of_a_batch_keeps_each_datagram_with_its_sender_and_time():
     peers = [Peer(A, port) for port in (1, 2, 3)]
-    chosen = Batch.of("ddp", [b"a", b"bbb", b""], peers, [0.1, 0.2, 0.3]).select(np.array([1, 0]))
+    chosen = Batch.of("ddp", [b"a", b"bbb", b""], peers, [0.1, 0.2, 0.3]).select([1, 0])
     assert (chosen.protocol, chosen.datagrams()) == ("ddp", [b"bbb", b"a"])
-    assert (chosen.peers, chosen.times.tolist()) == (peers[1::-1], [0.2, 0.1])
+    assert (chosen.peers, chosen.times) == (peers[1::-1], [0.2, 0.1])
     assert Batch.of("ddp", [], [], []).select(np.array([], int)).datagrams() == []
 
 

@@ -13,6 +13,10 @@ from tests.support.stage import A, B
 HERE, THERE, AGAIN = Peer(A, 1), Peer(B, 1), Peer(A, 2)
 
 
+def packet_of(number, data):
+    return f"{number} {data}".encode()
+
+
 class Line:
     """One stream at 40 fps. Each packet differs from all others, unless its `data` is given."""
 
@@ -24,7 +28,7 @@ class Line:
         verdicts = []
         for number in numbers:
             self.now += after
-            packet = hash((number % 256, next(self._serials) if data is None else data))
+            packet = packet_of(number % 256, next(self._serials) if data is None else data)
             verdicts.append(self.sequence.judge(packet, number % 256, peer, self.now, ordered, optional))
         return verdicts
 
@@ -120,8 +124,8 @@ def test_what_another_address_sends_instead_of_the_same_is_another_source():
 def test_a_stuck_number_is_learnt_from_new_data_and_unlearnt_when_it_moves():
     line = Line()
     assert [line.send(7, data=data)[0] for data in "aabba"] == [0, COPY, 0, 0, 0]
-    assert [line.sequence.has_had(hash((7, data))) for data in "ab"] == [True, False]
-    assert (line.send(8, 8, data="a"), line.sequence.has_had(hash((7, "b")))) == ([0, COPY], True)
+    assert [line.sequence.has_had(packet_of(7, data)) for data in "ab"] == [True, False]
+    assert (line.send(8, 8, data="a"), line.sequence.has_had(packet_of(7, "b"))) == ([0, COPY], True)
 
 
 def test_an_optional_number_means_nothing_until_it_has_moved():

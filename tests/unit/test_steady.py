@@ -243,7 +243,7 @@ def test_the_sockets_are_told_how_much_of_a_burst_is_worth_waiting_for(steps, se
         for packet, step in list(zip(desk.burst(), steps, strict=True))[: 8 if frame < 30 else sent]:
             desk.stage.wait(step)
             desk.send([packet], 0)
-    assert desk.path.expectation() == (wanted, pytest.approx(seconds), desk.stage.now if sent else None)
+    assert desk.path.expectation() == (wanted, pytest.approx(seconds), sent > 0)
 
 
 def test_nothing_is_worth_waiting_for_while_another_sender_would_wait_too():
@@ -254,7 +254,7 @@ def test_nothing_is_worth_waiting_for_while_another_sender_would_wait_too():
     for _ in range(40):
         for desk in desks:
             desk.send(desk.burst(), 0.0125)
-    assert path.expectation() == (8, 0, None)
+    assert path.expectation() == (8, 0, False)
     stage.send("sacn", b"junk", sender=C)
     assert path.expectation() is None
     for _ in range(5):

@@ -27,6 +27,7 @@ log = logging.getLogger(__name__)
 
 MEMORY_ORDER = 0x18000810  # a four-colour strip type that sends a pixel's bytes as they lie in memory
 POLL_SECONDS = 0.0002  # the library polls the DMA; sleep through all but this much of a frame
+RUSHED_POLL_SECONDS = 0.0006  # while frames queue for the line, since waking late would slow them
 DMA_ACTIVE = 1
 PWM_POLARITY = (1 << 4, 1 << 12)  # in the control register, by channel
 FIFO_SAMPLES = 64 * 32  # the most that a block has yet to send when the DMA is done
@@ -51,6 +52,7 @@ class DmaDevice(Device):
         self._plan, self._lib = plan, lib.load()
         self._timer = TransferTimer(plan.explain)
         self._timed_start: tuple[float, float] | None = None  # before and after the start of a transfer to be timed
+        self._poll_seconds = POLL_SECONDS
         self._resting: frozenset[int] = frozenset()
         with ExitStack() as undo:
             self._claim(undo)
@@ -60,6 +62,7 @@ class DmaDevice(Device):
 
     def _allow_a_reset(self) -> None:
         self.free_at = time.monotonic() + max(line.part.reset_us for line in self._plan.lines) / 1e6 + POLL_SECONDS
+        self._poll_seconds = POLL_SECONDS
 
     def _claim(self, locks: ExitStack) -> None:
         """The library resets the block and the DMA channel, whoever is using them."""
@@ -120,7 +123,7 @@ class DmaDevice(Device):
         if self._timed_start and self._private:
             reading, self._timed_start = self._time_transfer(self._private, *self._timed_start), None
             self.timing = self._timer.add(time.monotonic(), reading)
-        if (remaining := self.free_at - POLL_SECONDS - time.monotonic()) > 0:
+        if (remaining := self.free_at - self._poll_seconds - time.monotonic()) > 0:
             time.sleep(remaining)
         # `render` fills the buffer before it waits, which would tear the frame on the wire.
         self._check(self._lib.ws2811_wait(self._state))
@@ -158,6 +161,7 @@ class DmaDevice(Device):
         started = time.monotonic()
         if started >= self._timer.due_at:
             self._timed_start = starting, crystal_time()
+        self._poll_seconds = RUSHED_POLL_SECONDS if started - self.free_at < 2 * RUSHED_POLL_SECONDS else POLL_SECONDS
         self.free_at = started + self._plan.frame_seconds
         return started
 

@@ -1,0 +1,51 @@
+"""Know a steady sender's recent datagrams again, from one product of arrays for each turn.
+
+Python's hash would need an object for each datagram.
+"""
+
+import hashlib
+from bisect import bisect_left
+from collections import deque
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gateway.sources.batch import Peer
+from gateway.sources.copies import GENERATION, LATEST_COPY, Recall, Sighting
+
+WORD = 8  # bytes
+_Words = NDArray[np.uint64]
+
+
+class History:
+    def __init__(self, rows: NDArray[np.uint8], peer: Peer) -> None:
+        """`rows` is where each turn lies: whole words wide, with zeros after each datagram."""
+        self._words, self._peer = rows.view(np.uint64), peer
+        self._weights = _weights(self._words.shape[1])
+        self._prints: deque[_Words] = deque(maxlen=GENERATION)
+        self._times: deque[float] = deque(maxlen=GENERATION)
+
+    def note_turn(self, heard: float) -> None:
+        self._prints.append(self._words.dot(self._weights))
+        self._times.append(heard)
+
+    def recalls(self, now: float) -> list[Recall]:
+        """For each row, what finds a datagram among those of the turns so far."""
+        first = bisect_left(self._times, now - LATEST_COPY)
+        prints, times = list(self._prints)[first:], list(self._times)[first:]
+        columns = np.array(prints, np.uint64).reshape(len(times), len(self._words)).T
+        return [partial(_recall, column, times, self._weights, self._peer) for column in columns]
+
+
+def _recall(prints: _Words, times: list[float], weights: _Words, peer: Peer, data: bytes) -> Sighting | None:
+    if len(data) > weights.nbytes:
+        return None
+    wanted = np.frombuffer(data.ljust(weights.nbytes, b"\0"), np.uint64).dot(weights)
+    at = prints.tobytes().rfind(wanted.tobytes())
+    return (times[at // WORD], peer) if at % WORD == 0 else None
+
+
+def _weights(words: int) -> _Words:
+    """Odd, so that a change to any one word changes the product."""
+    return np.frombuffer(hashlib.shake_128().digest(words * WORD), np.uint64) | np.uint64(1)
