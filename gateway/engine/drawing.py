@@ -18,7 +18,6 @@ class Drawing:
     def __init__(self, devices: Sequence[LiveDevice], limits: Mapping[str, float], transfers: list[Transfer]) -> None:
         """It appends to `transfers`."""
         self.supplies = {name: Supply(name, limit, devices) for name, limit in limits.items()}
-        self.forms_banks = True
         self._device_of: dict[LiveOutput | Bank, LiveDevice] = {o: device for device in devices for o in device.outputs}
         self._output_of = {output.input: output for device in devices for output in device.outputs}
         self._delays = {output: output.delay for output in self._output_of.values() if output.delay}
@@ -65,7 +64,7 @@ class Drawing:
         if group is not self._last_group:
             if group not in self._banks:
                 outputs = [self._output_of[member] for member in group.members]
-                self._banks[group] = form_banks(outputs, group) if self.forms_banks else ([], outputs)
+                self._banks[group] = form_banks(outputs, group)
             self._last_group, self._last_banks = group, self._banks[group]
         (banks, alone), slots = self._last_banks, group.slots()
         for bank in banks:

@@ -6,7 +6,7 @@ from typing import Protocol
 
 from gateway.protocols import SLOTS
 from gateway.sources.assembler import FrameAssembler
-from gateway.sources.merge import Claim, Mask, blend, rank
+from gateway.sources.merge import Claim, Mask, blend, rank, rank_whole
 from gateway.sources.rhythm import Piece
 from gateway.sources.stream import Stamps, Stream
 
@@ -71,6 +71,7 @@ class UniverseMerge:
     def __init__(self, universe: int, used: Mask) -> None:
         self.universe = universe
         self.used = used
+        self._reach = used.tobytes().rfind(1) + 1  # the slots that a packet needs to set all that are used
         self.contributions: list[Contribution] = []
         self.levels = bytes(SLOTS)
         self.owners: list[tuple[Contribution, Mask]] = []  # among those that have shown a frame
@@ -87,11 +88,9 @@ class UniverseMerge:
             each.winning = each.merging = False
         for each, _ in winners:
             each.winning, each.merging = True, len(winners) > 1
-        unsourced = self.used.copy()
-        for each, owned in self.owners:
+        for each, _ in self.owners:
             each.winning = True  # also while the stream that will outrank it has yet to finish a frame
-            unsourced &= ~owned
-        self.unsourced = unsourced if unsourced.any() else None
+        self.unsourced = self._unowned()
         self._sole = self.owners[0][0] if len(self.owners) == 1 and self.unsourced is None else None
         for stream in (each.stream for each in self.contributions):
             stream.winning = any(reader.winning for reader in stream.readers)
@@ -99,8 +98,19 @@ class UniverseMerge:
         return bool(self.owners) and _comparable(before) != _comparable(self.owners)
 
     def _rank(self, contributions: list[Contribution]) -> list[tuple[Contribution, Mask]]:
-        masks = rank([each.stream for each in contributions], self.used)
+        streams = [each.stream for each in contributions]
+        if (winners := rank_whole(streams, self._reach)) is not None:
+            return [(each, self.used) for each, wins in zip(contributions, winners, strict=True) if wins]
+        masks = rank(streams, self.used)
         return [(each, owned) for each, owned in zip(contributions, masks, strict=True) if owned.any()]
+
+    def _unowned(self) -> Mask | None:
+        if self.owners and self.owners[0][1] is self.used:
+            return None
+        unowned = self.used.copy()
+        for _, owned in self.owners:
+            unowned &= ~owned
+        return unowned if unowned.any() else None
 
     def update(self) -> None:
         """Bring `levels` up to date with each owner's last frame."""

@@ -92,6 +92,9 @@ class Device(ABC):
     timing: MeasuredTiming | None = None  # replaced whole, since other threads read it
     frame_seconds: float | None = None  # if the open device runs at another pace than its plan
 
+    def look_ahead(self, waiting: Callable[[], Sequence[Frame] | None]) -> None:  # noqa: B027
+        """Called before `wait`. It may sleep until the line is nearly free, and encode the frames `waiting` by then."""
+
     def wait(self) -> None:
         """Return once the last frame and its reset are out."""
         if (remaining := self.free_at - time.monotonic()) > 0:

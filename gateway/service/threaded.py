@@ -9,6 +9,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from queue import Empty, SimpleQueue
 
 import numpy as np
@@ -18,6 +19,7 @@ from gateway.errors import GatewayError
 from gateway.logs import about
 from gateway.outputs.driver import Device, DevicePlan
 from gateway.service.runner import Mask, Runner
+from gateway.wire.encode import Frame
 
 log = logging.getLogger(__name__)
 
@@ -153,6 +155,7 @@ class ThreadRunner(Runner):
         last, sent = False, None
         while True:
             worker.deadline = time.monotonic() + patience
+            device.look_ahead(partial(self._frames_after, sent))
             device.wait()
             if last and not (worker.abandoned or self._left_dark <= resting):
                 device.rest(resting | self._left_dark)
@@ -183,6 +186,10 @@ class ThreadRunner(Runner):
                 self._reports.append(Started(self.device, sent.serial, started))
                 if not self.plan.wired:
                     self._confirm(sent)
+
+    def _frames_after(self, sent: Transfer | None) -> Sequence[Frame] | None:
+        transfer = self._transfer
+        return transfer.frames if transfer and transfer is not sent else None
 
     def _confirm(self, sent: Transfer) -> None:
         self._reports.append(Shown(self.device, sent.serial))

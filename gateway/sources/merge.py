@@ -19,6 +19,21 @@ class Claim(NamedTuple):
     changed_at: Stamps | None  # if the latest change wins
 
 
+def rank_whole(streams: Sequence[Stream], slots: int) -> list[bool] | None:
+    """Whether each stream wins the first `slots`, or None if that can differ from slot to slot.
+
+    This usual case needs no arrays, which counts when a console brings hundreds of universes at once.
+    """
+    priorities = []
+    for stream in streams:
+        competes = stream.levels and not stream.withheld_until
+        if stream.priorities is not None or (competes and (stream.covers is not None or stream.slots < slots)):
+            return None
+        priorities.append(stream.priority if competes else _ABSENT)
+    top = max([0, *priorities])
+    return [priority == top for priority in priorities]
+
+
 def rank(streams: Sequence[Stream], used: Mask) -> list[Mask]:
     """For each stream, the `used` slots at which no other stream has a higher priority."""
     if not streams:

@@ -13,7 +13,7 @@ from gateway.sources.rhythm import FORGETTING, IDLE_SECONDS
 from gateway.sources.rows import UniverseRow
 from gateway.steady.headers import Headers, Sample
 from gateway.steady.history import WORD, History
-from gateway.steady.layout import Layout, NotSteady
+from gateway.steady.layout import Cuts, Layout, NotSteady
 
 SLOWER = 1.15  # than the quicker of its last two turns: the most that a sender is expected to be
 
@@ -21,7 +21,7 @@ SLOWER = 1.15  # than the quicker of its last two turns: the most that a sender 
 class Burst:
     """Rows are *filled* as they come, and *taken* up to the last place at which no frame is open."""
 
-    def __init__(self, samples: Sequence[Sample], peer: Peer) -> None:
+    def __init__(self, samples: Sequence[Sample], cuts: Cuts, peer: Peer) -> None:
         self.rows, self._peer = [sample.row for sample in samples], peer
         self.filled = self.taken = 0
         self._began = self.heard = samples[-1].time
@@ -33,7 +33,7 @@ class Burst:
         self._memory = mmap.mmap(-1, (len(samples) + 1) * width, mmap.MAP_PRIVATE)  # whose slices are bytes
         self._buffer = np.frombuffer(self._memory, np.uint8).reshape(-1, width)  # its last row stays zero
         self._places = [slice(at * width, at * width + length) for at, length in enumerate(lengths.tolist())]
-        self.layout = Layout(self.rows, [sample.pause for sample in samples], self._buffer)
+        self.layout = Layout(self.rows, cuts, [sample.pause for sample in samples], self._buffer)
         inside = np.arange(self._longest) < lengths[:, None]
         self._inside = None if inside.all() else inside * np.uint8(255)  # what follows a datagram must read as 0
         for place, sample in zip(self._places, samples, strict=True):

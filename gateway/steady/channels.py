@@ -8,7 +8,7 @@ import numpy as np
 from gateway.sources.channels import ChannelMap, ChannelSource, ChannelWindow, Values
 from gateway.sources.rows import ChannelRow
 from gateway.sources.stream import Source
-from gateway.steady.layout import FrameOpen, Layout, NotSteady
+from gateway.steady.layout import FrameOpen, Layout, NotSteady, find_cuts
 
 FRAMES_ALIKE = 4  # before the work of a layout is worth it
 
@@ -41,7 +41,7 @@ class SteadyChannelSource(ChannelSource):
         row = ChannelRow(header_bytes=0, frame=self, ends_frame=True, reached=self.streams_reached(offset, length))
         self._buffer = np.zeros((2, length), np.uint8)
         with suppress(NotSteady, FrameOpen):
-            self._layout = Layout([row], [0.0], self._buffer) if row.reached else None
+            self._layout = Layout([row], find_cuts([row]), [0.0], self._buffer) if row.reached else None
         if self._layout:
             self._layout.enter()
 

@@ -30,7 +30,7 @@ class SteadyFeed:
         merges, owners = self._target.merges, Rivals()
         for merge in merges:
             for each, owned in merge.owners:
-                if each.stream.changed_at is not None or owned.tobytes() != merge.used.tobytes():
+                if each.stream.changed_at is not None or (owned is not merge.used and (owned != merge.used).any()):
                     return None
                 owners.setdefault(each.assembler, []).append(each)
         everywhere = all(len(each) == len(merges) for each in owners.values())

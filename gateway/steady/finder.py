@@ -1,11 +1,15 @@
 """Watch one sender's datagrams until they repeat as a burst."""
 
+from collections.abc import Hashable
 from itertools import pairwise
+from operator import sub
 
 from gateway.protocols import Malformed
 from gateway.sources.batch import Batch, Peer
+from gateway.sources.counter import SenderCounter
 from gateway.sources.receiver import Receiver
 from gateway.sources.rows import Row
+from gateway.sources.stride import Stride
 from gateway.steady.burst import Burst
 from gateway.steady.headers import Sample
 from gateway.steady.layout import FrameOpen, NotSteady, find_cuts
@@ -14,13 +18,34 @@ TURNS = 4  # that must be alike
 MOST_TURNS = 12  # in which to catch the sender between two frames
 MOST_ROWS = 4096
 
+_Shape = tuple[int, bytes, bytes]  # what must stay the same in a datagram: its length, and its header around the number
+
 
 class BurstFinder:
     def __init__(self, receiver: Receiver, peer: Peer) -> None:
         self._receiver, self._peer = receiver, peer
-        self._seen: list[tuple[bytes, float]] = []
-        self._rows: dict[bytes, Row] = {}  # the first turn's, by header
-        self._headers: list[bytes] = []
+        self._datagrams: list[bytes] = []
+        self._times: list[float] = []
+        self._shapes: list[_Shape] = []  # the first turn's
+        self._rows: dict[_Shape, Row] = {}
+
+    def next_chance(self, within: int) -> int | None:
+        """After how many of the sender's next datagrams a frame should begin with the burst known, if `within` so many.
+
+        A receiver that has fallen behind reads batches that end anywhere.
+        """
+        seen, turn = len(self._times), len(self._shapes)
+        if seen <= 2 * turn or seen + within <= TURNS * turn:
+            return None
+        pauses = self._pauses(2 * turn)
+        usual = list(map(min, pauses[:turn], pauses[turn:]))
+        first = max(1, TURNS * turn - seen)
+        count = first + (usual.index(max(usual)) - first) % turn
+        return count if count < within else None
+
+    def _pauses(self, count: int) -> list[float]:
+        """Before each of the newest datagrams."""
+        return list(map(sub, self._times[-count:], self._times[-count - 1 : -1]))
 
     def watch(self, batch: Batch, fewest_rows: float) -> Burst | None:
         """Note a batch that the general path has taken. Return the burst, from the next datagram on, once known."""
@@ -29,37 +54,39 @@ class BurstFinder:
         for data, peer, time in zip(batch.datagrams(), batch.peers, batch.times, strict=True):
             if peer == self._peer:
                 self._add(data, time)
-        seen, turn = len(self._seen), len(self._rows)
+        seen, turn = len(self._times), len(self._shapes)
         if seen < TURNS * turn:
             return None
         if turn < fewest_rows:
             raise NotSteady
         # A burst that begins after the sender's longest pause arrives in one piece.
-        pauses = [later - earlier for (_, earlier), (_, later) in pairwise(self._seen[-turn - 1 :])]
+        pauses = self._pauses(turn)
         if pauses[0] < max(pauses) / 2 and seen < (MOST_TURNS - 2) * turn:
             return None
-        rows = [self._rows[self._headers[at % turn]] for at in range(seen, seen + turn)]
+        rows = [self._rows[shape] for shape in (*self._shapes[seen % turn :], *self._shapes[: seen % turn])]
         try:
-            find_cuts(rows)
+            frames = find_cuts(rows)
         except FrameOpen:
             return None
-        return Burst([self._sample(row, at - turn) for at, row in enumerate(rows)], self._peer)
+        return Burst(self._samples(rows), frames, self._peer)
 
     def _add(self, data: bytes, time: float) -> None:
-        turn = len(self._rows)
-        if len(self._seen) > turn:  # the second turn has begun
-            expected = self._headers[len(self._seen) % turn]
-            if _header(data, self._rows[expected]) != expected or len(self._seen) > MOST_TURNS * turn:
+        seen, turn = len(self._times), len(self._shapes)
+        if seen > turn:  # the second turn has begun
+            length, head, tail = self._shapes[seen % turn]
+            alike = len(data) == length and data.startswith(head) and (not tail or data.startswith(tail, len(head) + 1))
+            if not alike or seen > MOST_TURNS * turn:
                 raise NotSteady
         else:
             row = self._row(data)
-            header = _header(data, row)
-            if turn >= MOST_ROWS or (header in self._rows and header != self._headers[0]):
+            shape = _shape(data, row)
+            if turn >= MOST_ROWS or (shape in self._rows and shape != self._shapes[0]):
                 raise NotSteady
-            if header not in self._rows:
-                self._rows[header] = row
-                self._headers.append(header)
-        self._seen.append((data, time))
+            if shape not in self._rows:
+                self._rows[shape] = row
+                self._shapes.append(shape)
+        self._datagrams.append(data)
+        self._times.append(time)
 
     def _row(self, data: bytes) -> Row:
         try:
@@ -70,24 +97,33 @@ class BurstFinder:
             raise NotSteady
         return row
 
-    def _sample(self, row: Row, back: int) -> Sample:
-        places = [back - earlier * len(self._rows) for earlier in reversed(range(TURNS - 1))]
-        turns = [self._seen[at] for at in places]
-        pauses = sorted(self._seen[at][1] - self._seen[at - 1][1] for at in places)
-        stride = 0
-        if row.sequence and row.counter and row.number_at is not None:
-            numbers = [data[row.number_at] for data, _ in turns]
-            known = row.sequence.stride
-            stride = known.size * (len(set(numbers)) > 1)
-            regular = all(stride in row.counter.steps(*pair) for pair in pairwise(numbers))
-            trusted = known.proved if stride else row.counter.stuck or row.counter.gap(numbers[-1] + 1) is not None
-            taken = numbers[-1] == row.sequence.last and not known.suspected
-            if not (regular and taken and (trusted or not any(numbers))):
-                raise NotSteady
-        return Sample(row, *turns[-1], pauses[len(pauses) // 2], stride)
+    def _samples(self, rows: list[Row]) -> list[Sample]:
+        turn, samples = len(rows), []
+        pauses, datagrams = self._pauses((TURNS - 1) * turn), self._datagrams[-(TURNS - 1) * turn :]
+        strides: dict[Hashable, int] = {}  # most rows are numbered alike
+        for at, (row, time) in enumerate(zip(rows, self._times[-turn:], strict=True)):
+            own, stride = datagrams[at::turn], 0
+            if (sequence := row.sequence) and row.counter and row.number_at is not None:
+                numbers, known = [data[row.number_at] for data in own], sequence.stride
+                if numbers[-1] != sequence.last or known.suspected:
+                    raise NotSteady
+                if (key := (row.counter, known.size, known.proved, *numbers)) not in strides:
+                    strides[key] = _stride(numbers, known, row.counter)
+                stride = strides[key]
+            samples.append(Sample(row, own[-1], time, sorted(pauses[at::turn])[(TURNS - 1) // 2], stride))
+        return samples
 
 
-def _header(data: bytes, row: Row) -> bytes:
-    """All of a datagram that must stay the same, with its length."""
-    header = data[: row.header_bytes] + len(data).to_bytes(2, "big")
-    return header if row.number_at is None else header[: row.number_at] + header[row.number_at + 1 :]
+def _stride(numbers: list[int], known: Stride, counter: SenderCounter) -> int:
+    """The step between a row's numbers, which the general path must have come to trust."""
+    stride = known.size * (len(set(numbers)) > 1)
+    regular = all(stride in counter.steps(*pair) for pair in pairwise(numbers))
+    trusted = known.proved if stride else counter.stuck or counter.gap(numbers[-1] + 1) is not None
+    if not (regular and (trusted or not any(numbers))):
+        raise NotSteady
+    return stride
+
+
+def _shape(data: bytes, row: Row) -> _Shape:
+    number_at = row.header_bytes if row.number_at is None else row.number_at
+    return len(data), data[:number_at], data[number_at + 1 : row.header_bytes]

@@ -26,11 +26,11 @@ class Headers:
         self.lengths = np.array([len(sample.data) for sample in samples], np.uint32)
         self._lengths = self.lengths.tobytes()
         self._width = width = max(sample.row.header_bytes for sample in samples)
-        mask = np.zeros((len(samples), width), np.uint8)
-        for at, (row, *_) in enumerate(samples):
-            mask[at, : row.header_bytes] = 255
-            if row.number_at is not None and not (row.sequence and row.counter):
-                mask[at, row.number_at] = 0
+        masks = b"".join(
+            _mask(row.header_bytes, None if row.sequence and row.counter else row.number_at, width)
+            for row, *_ in samples
+        )
+        mask = np.frombuffer(masks, np.uint8).reshape(-1, width)
         self._mask = None if mask.all() else mask
         headers = np.frombuffer(b"".join(sample.data[:width].ljust(width) for sample in samples), np.uint8)
         self._expected = bytearray((headers & mask.ravel()).data)
@@ -54,6 +54,13 @@ class Headers:
     def expect_next(self) -> None:
         for places, following in self._numbers:
             self._expected[places] = self._expected[places].translate(following)
+
+
+def _mask(header_bytes: int, free_at: int | None, width: int) -> bytearray:
+    mask = bytearray(b"\xff" * header_bytes).ljust(width, b"\0")
+    if free_at is not None:
+        mask[free_at] = 0
+    return mask
 
 
 def _counting(sample: Sample) -> tuple[int, bytes] | None:

@@ -18,6 +18,9 @@ from gateway.steady.feed import SteadyFeed, join_alike
 LONGEST_HOLD = 0.0015  # of a finished frame, while the sockets are left unread for the rows after it
 
 
+Cuts = tuple[dict[Hashable, int], list[int]]
+
+
 class NotSteady(Exception):
     """The fast path cannot give what the general one would."""
 
@@ -34,11 +37,10 @@ def _frames(row: Row) -> list[tuple[Hashable, bool]]:
     """What gathers each frame that a row is part of, with whether the row ends it."""
     if row.frame is not None:
         return [(row.frame, row.ends_frame)]
-    contributions = (each for stream in row.streams for each in contributions_of(stream))
-    return [(each.assembler, each.assembler.is_last(each)) for each in contributions]
+    return [(each.assembler, each.assembler.is_last(each)) for s in row.streams for each in contributions_of(s)]
 
 
-def find_cuts(rows: Sequence[Row]) -> tuple[dict[Hashable, int], list[int]]:
+def find_cuts(rows: Sequence[Row]) -> Cuts:
     """The row that ends each frame, and the places between rows at which no frame is open."""
     frames, places = [_frames(row) for row in rows], dict[Hashable, set[int]]()
     for at, each in enumerate(frames):
@@ -58,8 +60,8 @@ def find_cuts(rows: Sequence[Row]) -> tuple[dict[Hashable, int], list[int]]:
 
 
 class Layout:
-    def __init__(self, rows: Sequence[Row], pauses: Sequence[float], buffer: NDArray[np.uint8]) -> None:
-        ends, self.cuts = find_cuts(rows)
+    def __init__(self, rows: Sequence[Row], cuts: Cuts, pauses: Sequence[float], buffer: NDArray[np.uint8]) -> None:
+        ends, self.cuts = cuts
         self._assemblers = [frame for frame in ends if isinstance(frame, FrameAssembler)]
         self._moments = list(accumulate(pauses))  # of each row, usually
         self.seconds = self._moments[-1] - self._moments[0]
@@ -128,11 +130,10 @@ def _make_feeds(frames: dict[Stream, Hashable], ends: dict[Hashable, int]) -> li
     for each in (each for stream in frames for each in contributions_of(stream)):
         if not (isinstance(each.target, MergedInput) and all(other.shown for other in each.merge.contributions)):
             raise NotSteady
-        if (each.assembler, each.target) not in groups:
-            if any(frames.get(other.stream, other) is not frames[each.stream] for other in each.assembler.pieces):
-                raise NotSteady  # part of its frame comes some other way
-            groups[each.assembler, each.target] = []
-        groups[each.assembler, each.target].append(each)
+        groups.setdefault((each.assembler, each.target), []).append(each)
+    for sender, frame in {(own[0].assembler, frames[own[0].stream]) for own in groups.values()}:
+        if any(frames.get(other.stream, other) is not frame for other in sender.pieces):
+            raise NotSteady  # part of its frame comes some other way
     feeds = [
         SteadyFeed((merged,), sorted(own, key=lambda each: each.position), ends[frames[own[0].stream] or sender])
         for (sender, merged), own in groups.items()

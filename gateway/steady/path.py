@@ -53,10 +53,12 @@ class FastPath(Watcher):
 
     def receive(self, batch: Batch, now: float) -> None:
         self._now, peers = now, batch.peers
-        if not self._steady:
+        if not (self._steady or self._finders):
             self._general(batch)
         elif peers.count(peers[0]) == len(peers):
             self._from_one(batch)
+        elif not self._steady:
+            self._general(batch)
         else:
             # The others go together, since two paths of one source must stay in order.
             shares: dict[Peer | None, list[int]] = {}
@@ -70,13 +72,16 @@ class FastPath(Watcher):
 
     def _from_one(self, batch: Batch) -> None:
         peer, done, count = batch.peers[0], 0, len(batch.peers)
+        if peer in self._finders and (done := self._finders[peer].next_chance(count) or 0):
+            self._general(batch.select(range(done)))
+        judged = done
         try:
             while done < count and (sender := self._steady.get(peer)):
                 done += sender.burst.receive(batch, done)
         except Exception as error:
             self._note_bug(error)
             self._leave(peer)
-        self.taken += done
+        self.taken += done - judged
         if done < count:
             self._general(batch.select(range(done, count)) if done else batch)
 

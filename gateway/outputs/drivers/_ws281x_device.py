@@ -4,7 +4,7 @@ import ctypes
 import logging
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
@@ -53,6 +53,7 @@ class DmaDevice(Device):
         self._timer = TransferTimer(plan.explain)
         self._timed_start: tuple[float, float] | None = None  # before and after the start of a transfer to be timed
         self._poll_seconds = POLL_SECONDS
+        self._encoded: tuple[object, list[NDArray[np.uint32]]] = None, []  # frames, and their samples as words
         self._resting: frozenset[int] = frozenset()
         with ExitStack() as undo:
             self._claim(undo)
@@ -119,6 +120,18 @@ class DmaDevice(Device):
             for line, coding in zip(plan.lines, plan.codings, strict=True)
         ]
 
+    def look_ahead(self, waiting: Callable[[], Sequence[Frame] | None]) -> None:
+        if self._encoders and self._poll_seconds == RUSHED_POLL_SECONDS and not self._timed_start:
+            time.sleep(max(0.0, self.free_at - self._poll_seconds - time.monotonic()))
+            if (frames := waiting()) is not None:
+                self._encode(frames)
+
+    def _encode(self, frames: Sequence[Frame]) -> list[NDArray[np.uint32]]:
+        if frames is not self._encoded[0]:
+            samples = (encoder.encode(frame) for encoder, frame in zip(self._encoders, frames, strict=True))
+            self._encoded = frames, [each.view(">u4").astype(np.uint32) for each in samples]
+        return self._encoded[1]
+
     def wait(self) -> None:
         if self._timed_start and self._private:
             reading, self._timed_start = self._time_transfer(self._private, *self._timed_start), None
@@ -147,7 +160,7 @@ class DmaDevice(Device):
             if self._encoders:
                 # The buffer is uncached, where memcpy can raise SIGBUS on arm64. A copy with a stride
                 # makes only aligned 32-bit stores.
-                words = self._encoders[index].encode(frame).view(">u4")
+                words = self._encode(frames)[index]
                 target[::2], target[1::2] = words[::2], words[1::2]
             else:
                 data = wire_bytes(self._plan.lines[index].part, frame)
