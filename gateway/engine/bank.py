@@ -12,9 +12,9 @@ import numpy as np
 from gateway.engine.output import ALL_LINES, LiveOutput
 from gateway.frames.input import InputGroup, Slots
 from gateway.pixels.colour import JoinedColour
-from gateway.pixels.painter import Painter, section
+from gateway.pixels.painter import Painter
 from gateway.pixels.power import CLOSE, SAFETY, Cap, JoinedCurrent, limit
-from gateway.pixels.table import Tabled
+from gateway.pixels.table import Tabled, section
 from gateway.protocols import SLOTS
 from gateway.wire.encode import Frame
 
@@ -61,8 +61,7 @@ class Bank:
 
     def hand_back(self) -> None:
         for output, span in zip(self.outputs, self._spans, strict=True):
-            output.leave_bank()
-            self._painter.hand_back(output.painter, span)
+            output.leave_bank(self.due if self._painter.hand_back(output.painter, span) else None)
 
     def frames(self) -> Sequence[Frame]:
         """One for each output. If they are equally long, the rows of one array, which an encoder can take whole."""

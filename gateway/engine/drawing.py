@@ -99,7 +99,7 @@ class Drawing:
         del self._device_of[bank]
         if bank in self._moving:
             del self._moving[bank]
-            self._moving |= dict.fromkeys(bank.outputs)
+            self._moving |= {output: None for output in bank.outputs if output.due is not None}
 
     def advance(self, ready: Ready, changed: Collection[LiveOutput], now: float) -> None:
         """Draw the outputs that have a new frame, those that have `changed`, and all that are due."""

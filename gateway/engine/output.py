@@ -9,10 +9,10 @@ from gateway.engine.delay import DelayLine
 from gateway.engine.stats import SharedStats, Stats
 from gateway.frames.input import MergedInput
 from gateway.pixels.colour import Colour, Levels
-from gateway.pixels.painter import LinePace, Painter, plain
+from gateway.pixels.painter import LinePace, Painter
 from gateway.pixels.patterns import Pattern, blink_first
 from gateway.pixels.power import Cap, limit
-from gateway.pixels.table import Tabled
+from gateway.pixels.table import Tabled, plain
 from gateway.wire.encode import Frame
 
 if TYPE_CHECKING:
@@ -69,10 +69,9 @@ class LiveOutput:
     def limited(self) -> bool:
         return self.cap.limited
 
-    def leave_bank(self) -> None:
+    def leave_bank(self, due: float | None) -> None:
         """Go on from what the bank has drawn."""
-        assert self.bank
-        self._frame, self._cap, self.due, self.bank = self.frame, self.cap, self.bank.due, None
+        self._frame, self._cap, self.due, self.bank = self.frame, self.cap, due, None
         self._rounded_ma, self.demand_ma = self._cap.rounded_ma, min(self._cap.rounded_ma, self.own_ma)
 
     def start(self, old: "LiveOutput | None", now: float) -> None:

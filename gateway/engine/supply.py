@@ -15,7 +15,7 @@ CLOSE_ENOUGH = 0.005  # of a share
 STARVED = 0.75  # with less of its share than this, a device does not wait for its next frame
 IDLE_INTERVALS = 1.5  # without a frame, after which the next one is not waited for
 LONGEST_WAIT = 0.25
-_NOTHING_MA = 1e-6
+_NOTHING_MA = 1e-6  # float noise, which must not dim a frame by a whole step
 
 
 class _Branch:
@@ -32,7 +32,7 @@ class _Branch:
 
     def allow(self, allowed: float) -> None:
         self.allowed = allowed
-        part = allowed / self.demand if allowed < self.demand else 1.0
+        part = allowed / self.demand if allowed < self.demand - _NOTHING_MA else 1.0
         for each in drawers(self.outputs):
             each.dim(part)
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from gateway.pixels.colour import Levels
 from gateway.pixels.interpolation import Interpolator
 from gateway.pixels.rounding import Rounder
-from gateway.pixels.table import Tabled, Whole
+from gateway.pixels.table import Tabled, Whole, plain, section
 
 SMOOTH_FPS = 240  # the most that dithering and interpolation ask of a short line
 
@@ -31,6 +31,7 @@ class Painter:
         self.pace, self.moves = pace, dither or interpolate
         self._rounder = Rounder(len(black), top, dither)
         self._interpolator = Interpolator() if interpolate else None
+        self._between_frames = False
 
     def aim(self, target: Levels | Tabled, now: float) -> None:
         self.target = target
@@ -41,7 +42,8 @@ class Painter:
         """For the next frame on the line, with the frames a second that must follow it without new input."""
         start = self.pace.next_start(now)
         if self._interpolator:
-            return self._interpolator.at(start), SMOOTH_FPS * self._interpolator.moving(start)
+            self._between_frames = self._interpolator.moving(start)
+            return self._interpolator.at(start), SMOOTH_FPS * self._between_frames
         return self.target, 0
 
     def round(self, levels: Levels | Tabled, fps: int) -> float | None:
@@ -68,17 +70,11 @@ class Painter:
         self._rounder.take_over([part._rounder for part in parts])
         return True
 
-    def hand_back(self, part: "Painter", channels: slice) -> None:
+    def hand_back(self, part: "Painter", channels: slice) -> bool:
+        """Return whether that part wants drawing again without new input."""
         part.target, part.levels = section(self.target, channels), section(self.levels, channels)
         part.rounded = self.rounded[channels]
-        self._rounder.hand_back(part._rounder, channels)
+        self._rounder.hand_back(part._rounder, channels, part.levels)
         if self._interpolator and part._interpolator:
             self._interpolator.hand_back(part._interpolator, channels)
-
-
-def plain(levels: Levels | Tabled) -> Levels:
-    return levels.levels() if isinstance(levels, Tabled) else levels
-
-
-def section(levels: Levels | Tabled, channels: slice) -> Levels | Tabled:
-    return levels._replace(codes=levels.codes[channels]) if isinstance(levels, Tabled) else levels[channels]
+        return self._between_frames or part._rounder.restless

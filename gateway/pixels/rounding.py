@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gateway.pixels.colour import Levels
-from gateway.pixels.table import Tabled, Whole
+from gateway.pixels.table import Tabled, Whole, plain
 
 _GOLDEN_RATIO = 0.6180339887
 
@@ -56,5 +56,10 @@ class Rounder:
         self._carry = np.concatenate([part._carry for part in parts])
         self._fixed_carry = np.concatenate([part._fixed_carry for part in parts])
 
-    def hand_back(self, part: "Rounder", channels: slice) -> None:
+    def hand_back(self, part: "Rounder", channels: slice, levels: Levels | Tabled) -> None:
+        """`levels` are what that part was last rounded from."""
+        if isinstance(levels, Tabled) and self._top <= 255:
+            part.restless = self.restless and bool((self._fixed_levels[channels] & 255).any())
+        else:
+            part.restless = self.restless and bool((np.round(plain(levels), 6) % 1).any())
         part._carry, part._fixed_carry = self._carry[channels], self._fixed_carry[channels]

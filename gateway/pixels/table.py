@@ -29,3 +29,11 @@ class Tabled(NamedTuple):
     def scaled(self, factor: float) -> Whole:
         """Dimmed, and rounded down."""
         return self.look_up((self.exact * factor).astype(self.rounded.dtype))
+
+
+def plain(levels: NDArray[Any] | Tabled) -> NDArray[Any]:
+    return levels.levels() if isinstance(levels, Tabled) else levels
+
+
+def section(levels: NDArray[Any] | Tabled, channels: slice) -> NDArray[Any] | Tabled:
+    return levels._replace(codes=levels.codes[channels]) if isinstance(levels, Tabled) else levels[channels]

@@ -24,7 +24,7 @@ class Strips:
 
     def __init__(self, plan, seconds, holding=None):
         self.device, self.seconds = LiveDevice(plan), seconds
-        self.holding = holding or [line.black() for line in plan.lines]
+        self.holding = [line.black() for line in plan.lines] if holding is None else holding
         self.broken = False
         self.waiting = self.sending = None
         self.free_at = 0.0
