@@ -22,6 +22,7 @@ class LossFade:
     def __init__(self, rest: NDArray[np.uint8], affected: Mask, timeout: float | None, fade: float, now: float):
         self._rest, self._affected = rest.astype(float), affected.reshape(-1, SLOTS)
         self._timeout, self._fade = timeout, fade
+        self.longest_silence = np.inf if timeout is None else max(timeout, SHORTEST_SILENCE)
         self._since = np.full(self._affected.shape, np.inf)  # when each slot starts to fade
         self._lost: list[Mask | None] = [None] * len(self._affected)
         self._heard = [now] * len(self._affected)
@@ -38,8 +39,7 @@ class LossFade:
     def timed_out(self, index: int, merge: UniverseMerge, now: float) -> bool:
         """Whether a universe's sources, though they have not expired, have been silent for too long."""
         self.note(index, merge)
-        silence = now - self._heard[index]
-        return self._timeout is not None and bool(merge.owners) and silence > max(self._timeout, SHORTEST_SILENCE)
+        return bool(merge.owners) and now - self._heard[index] > self.longest_silence
 
     def observe(self, merges: Sequence[UniverseMerge], now: float) -> None:
         """Call this only while the merges' levels are up to date with their owners."""

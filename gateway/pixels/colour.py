@@ -1,9 +1,7 @@
 """Gamma, white extraction, balance and dimming. Levels stay fractional until one final rounding."""
 
-import hashlib
 from collections.abc import Sequence
 from typing import Any, NamedTuple
-from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,9 +15,6 @@ from gateway.schema import COLOURS
 Levels = NDArray[Any]
 
 MOST_TABLE_ROWS = 16
-
-# Outputs with the same layout share one array, which then stays in the CPU's cache.
-_INDICES: WeakValueDictionary[bytes, Indices] = WeakValueDictionary()
 
 
 class _Whitening(NamedTuple):
@@ -42,8 +37,7 @@ class Colour:
 
     def __init__(self, patch: Patch, bits: int = 8) -> None:
         self.top = (1 << bits) - 1
-        index = _INDICES.setdefault(hashlib.sha256(patch.index.data).digest(), patch.index)
-        self._sources, self._master = Sources(index, patch.low_index), patch.dimmer
+        self._sources, self._master = Sources(patch.index, patch.low_index), patch.dimmer
         segments = patch.segments
         gains = [_gains(segment) for segment in segments]
         gammas = sorted({segment.gamma for segment in segments})

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
+from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,13 @@ from gateway.protocols import SLOTS
 from gateway.schema import COLOURS
 
 _PLACES = len(COLOURS) + 1  # in a pixel, and one more that stands for padding
+_in_use: WeakValueDictionary[int, Indices] = WeakValueDictionary()  # by the hash of their bytes
+
+
+def _shared(indices: Indices) -> Indices:
+    """An equal array that is in use already, or else this one. Most rigs repeat a few layouts, so never alter it."""
+    known = _in_use.setdefault(hash(indices.tobytes()), indices)
+    return known if np.array_equal(known, indices) else indices
 
 
 class Sources(NamedTuple):
@@ -43,7 +51,7 @@ class Patch:
         def local(slots: Indices) -> Indices:
             return np.asarray(np.searchsorted(numbers, slots // SLOTS) * SLOTS + slots % SLOTS)
 
-        self.inputs = [local(slots) for slots in inputs]  # each segment's input channels, in order
+        self.inputs = [_shared(local(slots)) for slots in inputs]  # each segment's input channels, in order
         slot_of: dict[DmxAddress | None, int] = dict(zip(addresses, local(masters).tolist(), strict=True))
         self.dimmer = slot_of.get(dimmer)
         self.segment_dimmers = [slot_of.get(segment.dimmer) for segment in segments]
@@ -52,7 +60,7 @@ class Patch:
         self.used[np.concatenate([*self.inputs, self.masters])] = True
 
         # By LED: an input pixel of its segment, or -1.
-        self.shows: Indices = np.concatenate([segment.layout() for segment in segments])
+        self.shows: Indices = _shared(np.concatenate([segment.layout() for segment in segments]))
         self.index, self.low_index = self.sources([segment.feeds for segment in segments])
 
     def sources(self, letters: Sequence[str]) -> Sources:
@@ -75,7 +83,7 @@ class Patch:
             shown = pixels[self.shows[first : first + segment.length]][:, columns]
             runs += [shown.ravel(), np.full(segment.padding, self.size)]
             first += segment.length
-        return np.concatenate(runs)
+        return _shared(np.concatenate(runs))
 
     @cached_property
     def leds(self) -> NDArray[np.int32]:
@@ -144,4 +152,4 @@ class Patch:
             offsets.append(np.arange(len(fresh)) + following - 1)
             slots.append(fresh)
             following += len(fresh)
-        return np.concatenate(offsets), np.concatenate(slots), following
+        return np.concatenate(offsets), _shared(np.concatenate(slots)), following

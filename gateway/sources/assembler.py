@@ -64,6 +64,8 @@ class FrameAssembler(Generic[P, Content]):
     def remove(self, piece: P) -> None:
         self.end_frame()
         del self.pieces[piece]
+        if self._latest is piece:  # it refers back here, and that cycle would keep its stream until a full collection
+            self._latest = None
         self._expected = len(self.pieces)
         self.rhythm.start_again()
 

@@ -21,8 +21,10 @@ class ChannelWindow:
 
     def __init__(self, output: str, universes: Sequence[int], offsets: Indices, slots: Indices) -> None:
         self.output, self.universes = output, universes
-        order = np.argsort(offsets, kind="stable")
-        self.offsets, self.slots = offsets[order], slots[order]
+        if (offsets[1:] < offsets[:-1]).any():  # else the plan's own arrays serve
+            order = np.argsort(offsets, kind="stable")
+            offsets, slots = offsets[order], slots[order]
+        self.offsets, self.slots = offsets, slots
         self.start, self.end = int(self.offsets[0]), int(self.offsets[-1]) + 1
 
     def same_as(self, other: "ChannelWindow") -> bool:

@@ -98,6 +98,10 @@ class Burst:
                 )
             self._headers.expect_next()
 
+    def longest_unheard(self) -> float:
+        """When the row that has waited longest was last taken."""
+        return self._times[self.taken]
+
     def expectation(self) -> Expectation:
         wanted, seconds = self.layout.worth_waiting(self.filled) if self.filled else self._at_start
         return Expectation(wanted, seconds * self._pace, self.filled > 0)

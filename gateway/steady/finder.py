@@ -22,7 +22,8 @@ _Shape = tuple[int, bytes, bytes]  # what must stay the same in a datagram: its 
 
 
 class BurstFinder:
-    def __init__(self, receiver: Receiver, peer: Peer) -> None:
+    def __init__(self, receiver: Receiver, peer: Peer, now: float) -> None:
+        self.heard = now
         self._receiver, self._peer = receiver, peer
         self._datagrams: list[bytes] = []
         self._times: list[float] = []
@@ -87,6 +88,7 @@ class BurstFinder:
                 self._shapes.append(shape)
         self._datagrams.append(data)
         self._times.append(time)
+        self.heard = time
 
     def _row(self, data: bytes) -> Row:
         try:

@@ -14,6 +14,7 @@ from gateway.steady.finder import BurstFinder
 from gateway.steady.layout import NotSteady, contributions_of
 
 FEWEST_ROWS = 3  # a shorter burst costs no less this way
+LONGEST_SILENCE = 1.5  # consoles repeat a still look about once a second
 MAX_SENDERS = 16  # that are steady or being watched
 FIRST_RETRY_SECONDS, LONGEST_RETRY_SECONDS = 0.25, 8.0
 
@@ -24,9 +25,9 @@ class _SteadySender:
     def __init__(self, burst: Burst, now: float) -> None:
         self.burst, self.since = burst, now
         self.counters = {row.counter for row in burst.rows if row.counter}
-        self.universes = {
-            merge.universe for feed in burst.layout.feeds for each in feed.inputs for merge in each.merges
-        }
+        inputs = [merged for feed in burst.layout.feeds for merged in feed.inputs]
+        self.universes = {merge.universe for merged in inputs for merge in merged.merges}
+        self.longest_silence = min([LONGEST_SILENCE, *(each.loss.longest_silence for each in inputs if each.loss)])
         self.assemblers = {feed.sender for feed in burst.layout.feeds}
         # One row for each sync group, whose state can change with no change to the source table.
         self.synced = list({row.stream.sync: row for row in burst.rows if isinstance(row, UniverseRow)}.values())
@@ -189,15 +190,16 @@ class FastPath(Watcher):
             return
         self.count()
         for peer, sender in list(self._steady.items()):
-            if now - sender.burst.heard > SHORTEST_SILENCE or not all(row.still_holds() for row in sender.synced):
+            silent = now - sender.burst.longest_unheard() > sender.longest_silence
+            if silent or not all(row.still_holds() for row in sender.synced):
                 self._leave(peer)
         self._replay()
-        self._finders = {peer: finder for peer, finder in self._finders.items() if peer in self._heard}
+        self._finders = {peer: each for peer, each in self._finders.items() if now - each.heard <= LONGEST_SILENCE}
         self._retries = {peer: each for peer, each in self._retries.items() if now < each[0] + LONGEST_RETRY_SECONDS}
         for peer, datagrams in self._heard.items():
             known = peer in self._steady or peer in self._finders or now < self._retries.get(peer, (now,))[0]
             if datagrams >= self.fewest_rows and not known and len(self._steady) + len(self._finders) < MAX_SENDERS:
-                self._finders[peer] = BurstFinder(self._receiver, peer)
+                self._finders[peer] = BurstFinder(self._receiver, peer, now)
         self._heard.clear()
 
     def changed(self, stream: Stream, now: float) -> None:

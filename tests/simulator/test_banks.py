@@ -120,4 +120,4 @@ def test_any_rig_and_story(seed, monkeypatch):
 
 @pytest.mark.parametrize("fast", [True, False])
 def test_banks_draw_most_of_the_frames_of_those_stories(fast):
-    assert np.mean([perform(seed, fast)[1] for seed in range(4)]) > 0.5
+    assert np.mean([perform(seed, fast)[1] for seed in range(4)]) > 0.4

@@ -1,5 +1,6 @@
 """When a sender joins and leaves the fast path, and that nothing shows it."""
 
+import gc
 import math
 from itertools import pairwise
 
@@ -9,7 +10,7 @@ from gateway.sources.batch import Peer
 from gateway.sources.channels import ChannelSource
 from gateway.sources.stream import Source
 from gateway.steady.channels import SteadyChannelSource
-from gateway.steady.path import FEWEST_ROWS, MAX_SENDERS
+from gateway.steady.path import FEWEST_ROWS, LONGEST_SILENCE, MAX_SENDERS
 from tests.support.packets import artaddress, artdmx, artsync, cid, ddp, sacn, sacn_sync
 from tests.support.running import output
 from tests.support.stage import A, B, C, Stage, slots_of
@@ -390,3 +391,49 @@ def test_two_whole_senders_merge_without_going_back_to_their_universes(monkeypat
         for desk in desks:
             desk.send(desk.burst(), then=0.0125)
     assert stage.look() == [80, 1, 7, 80, 2, 7]
+
+
+@each_protocol
+@pytest.mark.parametrize("pause", [0.3, 1.0, 2.0])
+def test_a_sender_stays_steady_through_the_pauses_between_repeats_of_a_still_look(protocol, pause):
+    def story(desk):
+        for _ in range(3):
+            desk.stage.wait(pause)
+            assert desk.run(1) == (desk.path.taken > 0 and pause < LONGEST_SILENCE)
+
+    both_ways(protocol, story)
+
+
+@each_protocol
+def test_a_receiver_that_is_behind_finds_the_burst_though_no_batch_ends_with_a_frame(protocol):
+    def story(desk):
+        desk.send(desk.burst()[1:])  # which ends the steady spell
+        before, backlog, stage = desk.path.taken, [], desk.stage
+        for _ in range(14):
+            backlog += [(each, stage.now + 0.025 * frame) for frame in (0, 1) for each in desk.burst()]
+            stage.wait(0.026)
+            stage.now += 0.024
+            (packets, times), backlog = zip(*backlog[:-1], strict=True), backlog[-1:]
+            stage.receive(protocol, packets, [desk.peer] * len(packets), times)
+        desk.send([backlog[0][0]])
+        assert (desk.path.taken - before > 40) == (before > 0)
+
+    both_ways(protocol, story, slots_of((1, 2, 3, 4)), "input.frame_gap_ms = 20")
+
+
+@each_protocol
+def test_a_sender_that_has_gone_leaves_nothing_for_the_collector_of_cycles(protocol):
+    stage = Stage("".join(slots_of([u], name=f"line {u}") for u in range(1, 9)))
+
+    def visit(address):
+        assert Desk(stage, protocol, 8, address, cid=cid(int(address[-1]))).run(30)
+        stage.wait(12)
+
+    visit(A)
+    gc.collect()
+    gc.disable()
+    try:
+        visit(B)
+        assert gc.collect() == 0
+    finally:
+        gc.enable()
