@@ -156,9 +156,11 @@ class Engine:
         self.inputs.tick(now)
         self._router.tick(now)
         locating, changed = self.inputs.node.locating(now), self.overrides.expire(self.outputs.values(), now)
-        self.drawing.dissolve_banks([each for each in self.outputs.values() if each.input.loss and each.covered])
         for output in self.outputs.values():
-            if output.locating != locating or (output.due is None and output.fading(now)):
+            lost = output.input.loss and output.input.loss.engaged
+            if lost:
+                self.drawing.dissolve_banks([output])
+            if output.locating != locating or (lost and output.due is None and output.fading(now)):
                 output.locating = locating
                 changed.append(output)
         if now - self._rated >= RATE_SECONDS:

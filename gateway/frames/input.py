@@ -39,7 +39,7 @@ class MergedInput:
         self.group: InputGroup | None = None  # that took its newest frame
         self.groups_led: WeakValueDictionary[tuple[MergedInput, ...], InputGroup] = WeakValueDictionary()
         self._whole: Slots | None = None  # the newest frame, if the merges have not seen it
-        self._unborrowed: dict[UniverseMerge, bytes] = {}
+        self.unborrowed: dict[UniverseMerge, bytes] = {}  # their own levels, while others stand in
         self._ready = ready
 
     def complete(self, heard: float) -> None:
@@ -72,11 +72,11 @@ class MergedInput:
 
     def borrow(self, merge: UniverseMerge, levels: bytes, until: float) -> None:
         """Let these levels stand in for a universe that has not been heard yet."""
-        self._unborrowed[merge], merge.levels, merge.borrowed_until = merge.levels, levels, until
+        self.unborrowed[merge], merge.levels, merge.borrowed_until = merge.levels, levels, until
 
     def return_borrowed(self, now: float) -> None:
-        for merge in [merge for merge in self._unborrowed if merge.owners or now >= merge.borrowed_until]:
-            merge.levels, merge.borrowed_until = self._unborrowed.pop(merge), 0.0
+        for merge in [merge for merge in self.unborrowed if merge.owners or now >= merge.borrowed_until]:
+            merge.levels, merge.borrowed_until = self.unborrowed.pop(merge), 0.0
             if merge.unsourced is not None:
                 self.complete(now)
             merge.update()

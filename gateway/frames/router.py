@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 from gateway.frames.input import InputGroup, MergedInput, Ready
@@ -169,8 +170,9 @@ class Router(Watcher):
                 merged.reranked = False
 
     def tick(self, now: float) -> None:
-        for merged in (merged for device in self._devices for merged in device):
-            merged.return_borrowed(now)
+        for merged in chain.from_iterable(self._devices):
+            if merged.unborrowed:
+                merged.return_borrowed(now)
             if loss := merged.loss:
                 for index, merge in enumerate(merged.merges):
                     if loss.timed_out(index, merge, now):

@@ -78,6 +78,7 @@ class JoinedCurrent:
     def __init__(self, models: Sequence[CurrentModel], spans: Sequence[slice]) -> None:
         self._strips = list(zip(models, spans, strict=True))
         self._simple = all(model._weights is None and model._adding is None for model in models)
+        self._even = len({span.stop - span.start for span in spans}) == 1
         self._starts = np.array([span.start for span in spans])
         self._step_ma = np.array([model._step_ma for model in models])
 
@@ -85,7 +86,11 @@ class JoinedCurrent:
         """Each strip's draw above idle."""
         if not self._simple:
             return [model.light_ma(whole[span]) for model, span in self._strips]
-        steps = np.add.reduceat(whole, self._starts, dtype=np.uint32 if whole.itemsize == 1 else np.uint64)
+        wide = np.uint32 if whole.itemsize == 1 else np.uint64
+        if self._even:  # `reduceat` would first widen the whole frame
+            steps = np.add.reduce(whole.reshape(len(self._starts), -1), 1, wide)
+        else:
+            steps = np.add.reduceat(whole, self._starts, dtype=wide)
         draws: list[float] = (steps * self._step_ma).tolist()
         return draws
 

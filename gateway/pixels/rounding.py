@@ -17,10 +17,10 @@ class Rounder:
         self._top, self._dither = top, dither
         # Each channel starts at another phase, so that a run of equal pixels does not pulse in step.
         self._carry = np.arange(channels * dither) * _GOLDEN_RATIO % 1
-        # Tabled levels of 8 bits dither in fixed point: the whole level in a high byte, 256ths of a step in a low one.
-        self._fixed_carry: Levels = (self._carry * 256).astype(np.uint16)
+        # Tabled levels of 8 bits dither in fixed point, as a byte of whole steps and a byte of 256ths of a step.
+        self._fixed_carry: Whole = (self._carry * 256).astype(np.uint8)
         self._tabled: Tabled | None = None
-        self._fixed_table = self._fixed_levels = self._fixed_carry
+        self._step_table = self._fraction_table = self._steps = self._fractions = self._fixed_carry
         self._fractional = False
 
     def round_tabled(self, tabled: Tabled) -> Whole:
@@ -30,13 +30,13 @@ class Rounder:
             return self.round(tabled.levels())
         if tabled is not self._tabled:
             if self._tabled is None or tabled.exact is not self._tabled.exact:
-                self._fixed_table = (tabled.exact * 256 + 0.5).astype(np.uint16)
-            self._tabled, self._fixed_levels = tabled, self._fixed_table.take(tabled.codes, None, None, "wrap")
-            self._fractional = bool(np.bitwise_or.reduce(self._fixed_levels) & 255)
-        total = self._fixed_levels + self._fixed_carry
-        self._fixed_carry, self.restless = total & 255, self._fractional
-        total >>= 8
-        return total.astype(np.uint8)
+                fixed = (tabled.exact * 256 + 0.5).astype(np.uint16)
+                self._step_table, self._fraction_table = (fixed >> 8).astype(np.uint8), fixed.astype(np.uint8)
+            self._steps, self._fractions = tabled.look_up(self._step_table), tabled.look_up(self._fraction_table)
+            self._tabled, self._fractional = tabled, bool(np.count_nonzero(self._fractions))
+        self._fixed_carry, self.restless = self._fixed_carry + self._fractions, self._fractional
+        carried = self._fixed_carry < self._fractions  # the sum has wrapped
+        return self._steps + carried.view(np.uint8)
 
     def round(self, levels: Levels) -> Whole:
         if levels.dtype.kind == "u":
@@ -59,7 +59,7 @@ class Rounder:
     def hand_back(self, part: "Rounder", channels: slice, levels: Levels | Tabled) -> None:
         """`levels` are what that part was last rounded from."""
         if isinstance(levels, Tabled) and self._top <= 255:
-            part.restless = self.restless and bool((self._fixed_levels[channels] & 255).any())
+            part.restless = self.restless and bool(self._fractions[channels].any())
         else:
             part.restless = self.restless and bool((np.round(plain(levels), 6) % 1).any())
         part._carry, part._fixed_carry = self._carry[channels], self._fixed_carry[channels]

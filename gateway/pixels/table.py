@@ -23,7 +23,7 @@ class Tabled(NamedTuple):
 
     def look_up(self, table: Whole) -> Whole:
         if table.nbytes == 256:  # several times faster than `take`, which first widens every code
-            return np.frombuffer(self.codes.tobytes().translate(table.tobytes()), np.uint8)
+            return np.frombuffer(bytearray(self.codes.data).translate(table.tobytes()), np.uint8)
         return table.take(self.codes, None, None, "wrap")
 
     def scaled(self, factor: float) -> Whole:

@@ -76,6 +76,11 @@ class Reply(NamedTuple):
     max_fps: int = 44
 
 
+def affects_levels(data: bytes) -> bool:
+    """By its opcode alone. Polls, their replies and timecode do not."""
+    return data[8:10] in (_OP_DMX, _OP_SYNC, _OP_ADDRESS)
+
+
 def decode(data: bytes) -> Dmx | Sync | Poll | ArtAddress | None:
     """None is a well-formed packet of a kind that an output node ignores."""
     try:

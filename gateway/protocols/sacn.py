@@ -66,6 +66,11 @@ def group6(universe: int) -> str:
     return f"ff18::8300:{universe:x}"
 
 
+def is_discovery(data: bytes) -> bool:
+    """By its two vectors alone."""
+    return data[18:22] == _ROOT_EXTENDED.to_bytes(4) and data[40:44] == _FRAMING_DISCOVERY.to_bytes(4)
+
+
 def decode(data: bytes) -> Data | Sync | Discovery:
     try:
         preamble, _, root, cid, _, framing = _ROOT.unpack_from(data)

@@ -83,6 +83,9 @@ class ArtnetReceiver(UniverseReceiver):
         self._resize(stream, slots, now)
         self._deliver(stream, slots, lost, now)
 
+    def is_aside(self, data: bytes) -> bool:
+        return not artnet.affects_levels(data)
+
     def row(self, data: bytes, peer: Peer) -> Row | None:
         packet = artnet.decode(data)
         if isinstance(packet, artnet.Sync):

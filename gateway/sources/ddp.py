@@ -151,6 +151,9 @@ class DdpReceiver(Receiver, Watcher):
             sender.pushes, sender.assembler.heard = True, now
             sender.assembler.end_frame()
 
+    def is_aside(self, data: bytes) -> bool:
+        return bool(data and data[0] & (ddp.QUERY | ddp.REPLY | ddp.STORAGE))
+
     def row(self, data: bytes, peer: Peer) -> Row | None:
         packet, sender = ddp.decode(data), self.senders.get(peer.address)
         plain = not packet.flags & ~ddp.PUSH and len(data) == ddp.PAYLOAD_AT + len(packet.payload)

@@ -58,6 +58,10 @@ class Receiver(Feeder):
     def row(self, data: bytes, peer: Peer) -> Row | None:
         """What a datagram that has just been taken would do if it came again with new levels and the next number."""
 
+    @abstractmethod
+    def is_aside(self, data: bytes) -> bool:
+        """Whether a datagram has no bearing on levels or their numbers, so that it may come anywhere in a burst."""
+
     def _refuse(self, verdict: int) -> None:
         self._dropped["out_of_order" if verdict == STALE else "duplicate"] += 1
 

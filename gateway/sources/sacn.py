@@ -170,6 +170,9 @@ class SacnReceiver(UniverseReceiver, Watcher):
         stream = source and self._checked.get((data[:SEQUENCE_AT], data[SEQUENCE_AT + 1 : SLOTS_AT], source))
         return UniverseRow.of(stream, SLOTS_AT, SEQUENCE_AT) if stream else None
 
+    def is_aside(self, data: bytes) -> bool:
+        return sacn.is_discovery(data)
+
     def _forget_header(self, stream: Stream) -> None:
         if header := self._headers.pop(stream, None):
             del self._checked[header]

@@ -53,10 +53,10 @@ class BurstFinder:
         if self._peer not in batch.peers:
             return None
         for data, peer, time in zip(batch.datagrams(), batch.peers, batch.times, strict=True):
-            if peer == self._peer:
+            if peer == self._peer and not self._receiver.is_aside(data):
                 self._add(data, time)
         seen, turn = len(self._times), len(self._shapes)
-        if seen < TURNS * turn:
+        if not seen or seen < TURNS * turn:
             return None
         if turn < fewest_rows:
             raise NotSteady

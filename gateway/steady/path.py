@@ -75,16 +75,30 @@ class FastPath(Watcher):
         peer, done, count = batch.peers[0], 0, len(batch.peers)
         if peer in self._finders and (done := self._finders[peer].next_chance(count) or 0):
             self._general(batch.select(range(done)))
-        judged = done
+        judged, failure = done, None
         try:
             while done < count and (sender := self._steady.get(peer)):
                 done += sender.burst.receive(batch, done)
         except Exception as error:
             self._note_bug(error)
-            self._leave(peer)
+            failure = type(error)
         self.taken += done - judged
         if done < count:
-            self._general(batch.select(range(done, count)) if done else batch)
+            rest = batch.select(range(done, count)) if done else batch
+            if failure is NotSteady and self._set_aside(rest):
+                return
+            if failure:
+                self._leave(peer)
+            self._general(rest)
+
+    def _set_aside(self, batch: Batch) -> bool:
+        """If a steady sender's batch has polls or announcements in it, take those alone and try the others again."""
+        asides = [self._receiver.is_aside(data) for data in batch.datagrams()]
+        if any(asides):
+            self.bugs += self._receiver.receive(batch.select([at for at, aside in enumerate(asides) if aside]))
+            if others := [at for at, aside in enumerate(asides) if not aside]:
+                self._from_one(batch.select(others))
+        return any(asides)
 
     def _general(self, batch: Batch) -> None:
         self._replay()

@@ -11,7 +11,7 @@ from gateway.sources.channels import ChannelSource
 from gateway.sources.stream import Source
 from gateway.steady.channels import SteadyChannelSource
 from gateway.steady.path import FEWEST_ROWS, LONGEST_SILENCE, MAX_SENDERS
-from tests.support.packets import artaddress, artdmx, artsync, cid, ddp, sacn, sacn_sync
+from tests.support.packets import artaddress, artdmx, artpoll, artsync, cid, ddp, sacn, sacn_discovery, sacn_sync
 from tests.support.running import output
 from tests.support.stage import A, B, C, Stage, slots_of
 
@@ -437,3 +437,25 @@ def test_a_sender_that_has_gone_leaves_nothing_for_the_collector_of_cycles(proto
         assert gc.collect() == 0
     finally:
         gc.enable()
+
+
+@each_protocol
+@pytest.mark.parametrize("at", [0, 2, 4])
+def test_polls_and_announcements_from_the_senders_own_socket_do_not_end_or_prevent_a_steady_spell(protocol, at):
+    aside = {"sacn": sacn_discovery([1, 2]), "artnet": artpoll(), "ddp": ddp(0, [], False, flags=2)}[protocol]
+
+    def story(desk):
+        desk.send(desk.burst()[1:])
+        for _ in range(30):
+            before, packets = desk.path.taken, desk.burst()
+            desk.send([*packets[:at], aside, *packets[at:]], 0.0125)
+            desk.send([aside], 0.0125)
+        assert desk.path.taken - before == 4 * (before > 0)
+        inputs = desk.stage.inputs
+        assert {
+            "sacn": inputs.sacn.announcements,
+            "artnet": inputs.node.replies(desk.stage.now + 2),
+            "ddp": inputs.ddp.queries,
+        }[protocol]
+
+    both_ways(protocol, story)
