@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gateway.protocols import SLOTS, artnet, ddp, sacn
+from gateway.protocols import SLOTS, artnet, sacn
 
 Target = tuple[str, int]
 
@@ -36,11 +36,6 @@ def artnet_burst(target: Target, universes: Sequence[int]) -> Burst:
     return Burst(datagrams, [target] * len(datagrams), artnet.SEQUENCE_AT, artnet.SLOTS_AT)
 
 
-def ddp_burst(target: Target, channels: int) -> Burst:
-    datagrams = ddp.encode_frame(bytes(-(-channels // ddp.PAYLOAD) * ddp.PAYLOAD), ddp.RGB, 0, 0)
-    return Burst(datagrams, [target] * len(datagrams), ddp.SEQUENCE_AT, ddp.PAYLOAD_AT, counts_packets=True)
-
-
 class LoadSender:
     def __init__(
         self, sock: socket.socket, burst: Burst, spread: float = 0.0, varied: bool = True, shuffled: bool = False
@@ -50,7 +45,7 @@ class LoadSender:
         Unless `varied`, every slot holds the frame's number.
         """
         self._chance = random.Random(1) if shuffled else None
-        self._socket, self._burst, self.spread = sock, burst, spread
+        self.socket, self._burst, self.spread = sock, burst, spread
         self._packets = np.frombuffer(b"".join(burst.datagrams), np.uint8).reshape(len(burst.datagrams), -1).copy()
         self._levels = self._packets[:, burst.levels_at :]
         self._pattern = np.random.default_rng(1).integers(256 if varied else 1, size=self._levels.shape, dtype=np.uint8)
@@ -71,7 +66,7 @@ class LoadSender:
 
     def send_frame(self) -> float:
         """Send the frame that was prepared, and return when its `timed_packet` left."""
-        send, began, step = self._socket.sendto, time.monotonic(), self.spread / self.packets
+        send, began, step = self.socket.sendto, time.monotonic(), self.spread / self.packets
         for at, (view, target) in enumerate(self._sends):
             while step and time.monotonic() < began + at * step:
                 pass

@@ -15,9 +15,10 @@ DISCARD_PORT = 9
 Values = dict[str, Any]
 
 
-def outputs_toml(lines: int, keys: Callable[[int], str] = lambda line: "") -> str:
+def outputs_toml(lines: int, keys: Callable[[int], str] = lambda line: "", shorter: int = 0) -> str:
+    """Each line is `shorter` than the one before by so many pixels."""
     return "".join(
-        f'\n[[output]]\nname = "line-{line + 1}"\npart = "{PART}"\npixels = {PIXELS_A_LINE}\n'
+        f'\n[[output]]\nname = "line-{line + 1}"\npart = "{PART}"\npixels = {PIXELS_A_LINE - shorter * line}\n'
         f"universe = {1 + line * UNIVERSES_A_LINE}\n{keys(line)}\n"
         for line in range(lines)
     )

@@ -44,7 +44,6 @@ def largest(labs):
     results = []
     for lab, universes in ((ours, LARGEST), (theirs, LARGEST)):
         load = lab.load(universes)
-        load.send(RATE / 8, 2)  # while the receiver meets each universe for the first time
         began, before = time.monotonic(), lab.overflows()
         sent = len(load.send(RATE, 10)) * universes
         results.append((lab.overflows() - before, sent, sent / universes / (time.monotonic() - began)))

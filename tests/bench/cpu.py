@@ -1,10 +1,12 @@
 """CPU for 120 universes to 24 lines under the loads of real shows, against `olad` only receiving the same load."""
 
+import random
 from dataclasses import dataclass
 from statistics import median
 
-from gateway.bench.load import artnet_burst, ddp_burst
+from gateway.bench.load import Burst, artnet_burst
 from gateway.bench.rig import PIXELS_A_LINE, outputs_toml
+from gateway.protocols import ddp
 from tests.bench.lab import NODE, ROUNDS, SECONDS, cpu_a_frame, report
 
 LINES, UNIVERSES = 24, 120
@@ -23,11 +25,36 @@ class Load:
     keys: str = ""  # of each output
     top: str = ""
     address: str = "0.0.0.0"
+    shorter: int = 0  # pixels, from one line to the next
     olad_can: bool = True  # or else it gets plain sACN
+
+
+def ddp_burst(target, channels):
+    datagrams = ddp.encode_frame(bytes(-(-channels // ddp.PAYLOAD) * ddp.PAYLOAD), ddp.RGB, 0, 0)
+    return Burst(datagrams, [target] * len(datagrams), ddp.SEQUENCE_AT, ddp.PAYLOAD_AT, counts_packets=True)
 
 
 def multicast(lab):
     return [lab.load(UNIVERSES, multicast=True)]
+
+
+class Lossy:
+    """A socket that loses packets."""
+
+    def __init__(self, sock):
+        self._socket, self._chance, self.lost = sock, random.Random(1), 0
+
+    def sendto(self, data, target):
+        if self._chance.random() < 0.001:
+            self.lost += 1
+        else:
+            self._socket.sendto(data, target)
+
+
+def lossy(lab):
+    sender = lab.load(UNIVERSES)
+    sender.socket = Lossy(sender.socket)
+    return [sender]
 
 
 LOADS = {
@@ -51,6 +78,8 @@ LOADS = {
     "merge": Load("Two consoles merging", 0.8, lambda lab: [lab.load(UNIVERSES), lab.load(UNIVERSES)]),
     "dither": Load("Gamma with dithering", 1.3, keys="gamma = 2.2\ndither = true"),
     "interpolate": Load("Interpolation", 1.3, keys="interpolate = true"),
+    "uneven": Load("sACN in bursts, to lines of 24 different lengths", None, shorter=5),
+    "lossy": Load("sACN in bursts, with one packet in 1,000 lost", None, lossy),
     "general": Load(
         "sACN in a varying order, which the fast path does not take",
         None,
@@ -62,9 +91,9 @@ LOADS = {
 def measure(load, labs):
     theirs, *ours = places = [labs() for _ in range(3)]
     ola = theirs.olad(UNIVERSES)
-    dpi = outputs_toml(LINES, lambda line: f'{load.keys}\ndriver = "dpi"\ngpio = {line + 4}')
+    dpi = outputs_toml(LINES, lambda line: f'{load.keys}\ndriver = "dpi"\ngpio = {line + 4}', load.shorter)
     gateways = [
-        ours[0].gateway(outputs_toml(LINES, lambda line: load.keys), address=load.address, top=load.top),
+        ours[0].gateway(outputs_toml(LINES, lambda line: load.keys, load.shorter), address=load.address, top=load.top),
         ours[1].gateway(dpi, "dpi_into_memory", load.address, top=f'board = "pi4"\n{load.top}'),
     ]
     senders = [(load.senders if load.olad_can else bursts)(theirs), *map(load.senders, ours)]
@@ -76,7 +105,8 @@ def measure(load, labs):
     assert any(ola.levels(UNIVERSES)), "olad did not take the packets"
     assert not any(lab.overflows() for lab in places)
     for gateway, each in zip(gateways, senders[1:], strict=True):
-        assert gateway.metric("packets_received_total") == sum(sender.packets * sender.frames for sender in each)
+        sent = sum(sender.packets * sender.frames - getattr(sender.socket, "lost", 0) for sender in each)
+        assert gateway.metric("packets_received_total") == sent
         shown = gateway.metric("output_frames_total") / LINES / each[0].frames
         assert shown > 0.9, f"only {shown:.0%} of the frames were shown"
         assert "supply" not in load.keys or gateway.metric("output_power_limited") == LINES
