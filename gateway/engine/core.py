@@ -12,11 +12,11 @@ from gateway.engine.overrides import Overrides
 from gateway.engine.relays import Relays
 from gateway.engine.reload import Handover
 from gateway.engine.stats import Stats
+from gateway.engine.ticker import CALM_TICKS, TICK_SECONDS, Ticker
 from gateway.frames.router import Router
 from gateway.pixels.painter import LinePace
 from gateway.sources.batch import Batch
 
-TICK_SECONDS = 0.1  # for what need not be prompt, such as timeouts
 RATE_SECONDS = 1.0
 
 
@@ -33,7 +33,8 @@ class Engine:
         self._router = Router(self.inputs.table)
         self._transfers: list[Transfer] = []
         self.drawing = Drawing((), {}, self._transfers)
-        self._ticked = self._rated = now
+        self._ticker, self._rated = Ticker(now), now
+        self._changes = 0  # of the source table, at the last tick
 
     def configure(self, plan: Plan, devices: Sequence[LiveDevice], now: float) -> None:
         """Switch to a plan that these devices serve. Sources, counters and looks carry over."""
@@ -41,6 +42,7 @@ class Engine:
             path.leave_all()
         self.count()
         self.drawing.show(self._router.ready, now)
+        self.drawing.dissolve_banks(self.outputs.values())
         on_artnet = {stray.number for stray in self.inputs.table.tally.strays.values() if stray.protocol == "artnet"}
         handover = Handover(self.outputs, plan, on_artnet, now)
         held_ma = {old: self.device_of[old].leaves_ma(old) for old in self.outputs.values()}
@@ -70,7 +72,10 @@ class Engine:
 
     def receive(self, batch: Batch, now: float) -> None:
         self.inputs.table.tally.received[batch.protocol] += len(batch.peers)
-        self.inputs.paths[batch.protocol].receive(batch, now)
+        path = self.inputs.paths[batch.protocol]
+        path.receive(batch, now)
+        if path.general_at == now:
+            self._ticker.stir(now)
         self.drawing.show(self._router.ready, now)
 
     def report(self, reports: Sequence[Report], now: float) -> None:
@@ -124,7 +129,7 @@ class Engine:
 
     def deadline(self) -> float:
         # This runs after every batch, so it calls only what has something under way.
-        inputs, earliest = self.inputs, self._ticked + TICK_SECONDS
+        inputs, earliest = self.inputs, self._ticker.due
         times = self.drawing.deadlines()
         if inputs.table.open_frames.assemblers or self._router.handovers or self.relays.all:
             times += inputs.table.open_frames.deadline(), self._router.deadline(), self.relays.deadline()
@@ -146,13 +151,14 @@ class Engine:
                 feeder.advance(now)
         self.inputs.table.open_frames.expire(now)
         self._router.expire(now)
-        changed = self._tick(now) if now >= self._ticked + TICK_SECONDS else []
+        if self._ticker.skipped and self.inputs.table.changes != self._changes:
+            self._ticker.stir(now)
+        changed = self._tick(now) if now >= self._ticker.due else []
         self.drawing.advance(self._router.ready, changed, now)
         self._transfers += self.relays.advance(now)
 
     def _tick(self, now: float) -> list[LiveOutput]:
         """Return the outputs that must be drawn again."""
-        self._ticked = now
         self.inputs.tick(now)
         self._router.tick(now)
         locating, changed = self.inputs.node.locating(now), self.overrides.expire(self.outputs.values(), now)
@@ -167,8 +173,14 @@ class Engine:
             for output in self.outputs.values():
                 output.stats.rate(now - self._rated)
             self._rated = now
+        calm = self.inputs.is_calm(now, CALM_TICKS * TICK_SECONDS) and not any(
+            output.covered or output.input.unborrowed for output in self.outputs.values()
+        )
+        self._ticker.ticked(now, calm)
+        self._changes = self.inputs.table.changes
         return changed
 
     def redraw(self, outputs: Collection[LiveOutput], now: float) -> None:
         """Draw these outputs though no new input has come."""
+        self._ticker.stir(now)
         self.drawing.redraw(outputs, now)

@@ -62,6 +62,8 @@ class Router(Watcher):
             for each in gone:
                 self._detach(device, each)
             for merged in device:
+                if merged.group:
+                    merged.group.disperse()
                 self.ready.pop(merged, None)
                 self.handovers.pop(merged, None)
         fresh = dict.fromkeys(device for device in devices if device not in self._devices)
@@ -98,6 +100,8 @@ class Router(Watcher):
 
     def changed(self, stream: Stream, now: float) -> None:
         for _, merged, merge in self._of(stream):
+            if merged.loss:
+                merged.loss.note(merged.merges.index(merge), merge)
             self._rerank(merged, merge, now)
 
     def removed(self, stream: Stream, now: float) -> None:

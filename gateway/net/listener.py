@@ -65,6 +65,7 @@ class Listener:
         self._read_from: set[int] = set()  # the sockets of the batch that is being gathered
         self._usual: tuple[int, ...] = ()  # the socket of the last batch, if the whole show may come on it
         self._expected: Expectation | None = None
+        self._patient_until = 0.0  # for the rest of what is expected
         self._started = False
 
     def start(self) -> None:
@@ -107,9 +108,13 @@ class Listener:
         else:
             self._read()
         if expected and before < reader.count < expected.wanted:
-            self._nap(expected.seconds * (expected.wanted - reader.count) / expected.wanted)
-        else:
-            self._pass_on()
+            now = monotonic()
+            if not before:
+                self._patient_until = now + min(2 * expected.seconds + NAP_MARGIN, LONGEST_NAP)
+            if now < self._patient_until:
+                self._nap(expected.seconds * (expected.wanted - reader.count) / expected.wanted)
+                return
+        self._pass_on()
 
     def drain(self) -> None:
         """Deliver all that has come."""

@@ -105,6 +105,7 @@ class Device(ABC):
         """Send one frame on each line, and return the monotonic time at which the transfer began.
 
         Frames are never changed in place, so a frame that `is` the last one needs no new encoding.
+        Where several lines are equally long, `frames` may be one array with a row for each.
         """
 
     def rest(self, places: frozenset[int]) -> None:  # noqa: B027

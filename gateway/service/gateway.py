@@ -7,7 +7,7 @@ from time import monotonic
 
 from gateway.config import Plan
 from gateway.config.warnings import driverless_outputs
-from gateway.engine.core import TICK_SECONDS
+from gateway.engine.ticker import TICK_SECONDS
 from gateway.errors import GatewayError
 from gateway.service.homeassistant.link import MqttLink
 from gateway.service.network import Network, endpoints

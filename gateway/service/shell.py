@@ -20,6 +20,8 @@ from gateway.sources.batch import Batch, Expectation
 T = TypeVar("T")
 log = logging.getLogger(__name__)
 
+MOST_REPORTS = 8  # that wait to be counted together; until then the engine keeps their frames
+
 
 class Shell:
     def __init__(self) -> None:
@@ -39,7 +41,7 @@ class Shell:
     def receive(self, batch: Batch) -> Expectation | None:
         """Return what is expected next in this protocol."""
         engine = self.engine
-        began = self.catch_up() if engine.awaits_reports else monotonic()
+        began = self.catch_up() if engine.awaits_reports or len(self.devices.reports) > MOST_REPORTS else monotonic()
         engine.receive(batch, began)
         self.quiet.heard(began, self._pass_on())
         return engine.inputs.paths[batch.protocol].expectation()

@@ -53,6 +53,7 @@ class SacnReceiver(UniverseReceiver, Watcher):
         super().__init__(table)
         self.etc_waits = False
         self.run_without_sync = False
+        self.has_timers = False  # at the last tick, per-address priorities or a wait could run out
         self.announcements: dict[tuple[bytes, str], Announcement] = {}
         self._syncs: dict[tuple[Source, int], _NumberedSync] = {}
         self._checked: dict[Header, Stream] = {}
@@ -228,6 +229,7 @@ class SacnReceiver(UniverseReceiver, Watcher):
         super().tick(now)
         in_use = set()
         unusual = [s for s in self._table.streams() if s.sync or s.priorities is not None or s.withheld_until]
+        self.has_timers = not all(stream.priorities is None and not stream.withheld_until for stream in unusual)
         for stream in unusual:
             if stream.sync:
                 in_use.add(stream.sync)

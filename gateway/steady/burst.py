@@ -92,13 +92,12 @@ class Burst:
             self._longest_pause *= FORGETTING
             if self.layout.seconds:
                 pace = (self.heard - self._began) / self.layout.seconds
-                self._pace, self._last_pace = (
-                    min(SLOWER * pace, SLOWER * self._last_pace, max(pace, self._last_pace)),
-                    pace,
-                )
+                # Waking early costs another nap, and waking late delays the frame.
+                self._pace = min(max(pace, self._last_pace), SLOWER * min(pace, self._last_pace))
+                self._last_pace = pace
             self._headers.expect_next()
 
-    def longest_unheard(self) -> float:
+    def oldest_heard(self) -> float:
         """When the row that has waited longest was last taken."""
         return self._times[self.taken]
 

@@ -88,6 +88,7 @@ class Layout:
                 completes[ends[frame]].append(stream)
         self.outranked = [bool(each) and not any(stream.winning for stream in each) for each in completes]
         self._streams = [(stream, at) for at, streams in enumerate(completes) for stream in streams]
+        self.stream_count = len(self._streams)
         self._streams_before = [0, *accumulate(map(len, completes))]
 
     def streams_between(self, first: int, last: int) -> list[tuple[Stream, int]]:

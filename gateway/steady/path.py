@@ -49,7 +49,7 @@ class FastPath(Watcher):
         self._heard: Counter[Peer] = Counter()  # the general way, since the last tick
         self._retries: dict[Peer, tuple[float, float]] = {}  # when, and after how long a wait
         self._given_up: list[Batch] = []  # kept for a burst that will not be finished
-        self._now = self._general_at = 0.0
+        self._now = self.general_at = 0.0  # when a datagram last went the general way
         table.watchers.append(self)
 
     def receive(self, batch: Batch, now: float) -> None:
@@ -102,7 +102,7 @@ class FastPath(Watcher):
 
     def _general(self, batch: Batch) -> None:
         self._replay()
-        self._general_at = self._now
+        self.general_at = self._now
         self.bugs += self._receiver.receive(batch)
         if len(self._heard) < 4 * MAX_SENDERS:
             self._heard.update(batch.peers)
@@ -179,7 +179,7 @@ class FastPath(Watcher):
 
     def expectation(self) -> Expectation | None:
         """What the steady senders should send next, unless another sender would have to wait for that too."""
-        if not self._steady or self._now - self._general_at < SHORTEST_SILENCE:
+        if not self._steady or self._now - self.general_at < SHORTEST_SILENCE:
             return None
         if len(self._steady) == 1:
             (sender,) = self._steady.values()
@@ -204,7 +204,7 @@ class FastPath(Watcher):
             return
         self.count()
         for peer, sender in list(self._steady.items()):
-            silent = now - sender.burst.longest_unheard() > sender.longest_silence
+            silent = now - sender.burst.oldest_heard() > sender.longest_silence
             if silent or not all(row.still_holds() for row in sender.synced):
                 self._leave(peer)
         self._replay()
@@ -215,6 +215,15 @@ class FastPath(Watcher):
             if datagrams >= self.fewest_rows and not known and len(self._steady) + len(self._finders) < MAX_SENDERS:
                 self._finders[peer] = BurstFinder(self._receiver, peer, now)
         self._heard.clear()
+
+    def calm_streams(self, now: float, seconds: float) -> int:
+        """The streams of the senders that are running, and could be silent for so many seconds with no effect."""
+        streams = 0
+        for sender in self._steady.values() if now - self.general_at > SHORTEST_SILENCE else ():
+            silence = now - sender.burst.oldest_heard()
+            if silence < SHORTEST_SILENCE and silence + seconds < sender.longest_silence:
+                streams += sender.burst.layout.stream_count
+        return streams
 
     def changed(self, stream: Stream, now: float) -> None:
         """Who owns what may be different now."""

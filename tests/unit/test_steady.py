@@ -6,6 +6,8 @@ from itertools import pairwise
 
 import pytest
 
+from gateway.engine import Override
+from gateway.pixels.patterns import Pattern
 from gateway.sources.batch import Peer
 from gateway.sources.channels import ChannelSource
 from gateway.sources.stream import Source
@@ -459,3 +461,43 @@ def test_polls_and_announcements_from_the_senders_own_socket_do_not_end_or_preve
         }[protocol]
 
     both_ways(protocol, story)
+
+
+def ticks_in(desk, frames):
+    dues = set()
+    desk.stage.after_each_step = lambda: dues.add(desk.stage.engine.deadline())
+    desk.run(frames)
+    return len(dues)
+
+
+@pytest.mark.parametrize(
+    ("config", "calm"),
+    [(slots_of(range(1, 5)), True), (slots_of(range(1, 5), on_loss="fade", loss_timeout_s=0.3), False)],
+    ids=["nothing can time out", "a loss timeout is short"],
+)
+def test_a_calm_engine_ticks_less_often(config, calm):
+    desk = Desk(Stage(config), "sacn")
+    desk.run(30)
+    assert ticks_in(desk, 160) == pytest.approx(10 if calm else 40, abs=1)
+
+
+@pytest.mark.parametrize("frames", range(1, 17, 3))
+@pytest.mark.parametrize("event", ["silence", "a test", "a rival", "priorities"])
+def test_what_ends_a_calm_happens_on_time(event, frames):
+    def story(desk):
+        stage = desk.stage
+        desk.run(frames)
+        if event == "silence":
+            stage.wait(4)
+        elif event == "a test":
+            stage.engine.override_all(Override(Pattern("solid"), stage.now + 0.13), stage.now)
+        elif event == "a rival":
+            stage.send("sacn", sacn(1, [9] * 3, priority=150, cid=cid(2)), sender=B)
+        else:
+            desk.frame += 1
+            desk.send([sacn(u, [0] * 3, desk.frame, sync=9, code=0xDD) for u in desk.universes])
+        for _ in range(120):
+            desk.run(1)
+            stage.frames["strip"].append(stage.look())
+
+    both_ways("sacn", story, slots_of((1, 2, 3, 4), on_loss="fade", loss_timeout_s=0.6, fade_s=1))
