@@ -487,6 +487,7 @@ def test_what_ends_a_calm_happens_on_time(event, frames):
     def story(desk):
         stage = desk.stage
         desk.run(frames)
+        stage.wait(0.003)  # so that no packet comes at the very moment of a tick
         if event == "silence":
             stage.wait(4)
         elif event == "a test":
