@@ -42,14 +42,16 @@ def largest(labs):
     gateway = ours.gateway(outputs_toml(LARGEST // 5))
     give_buffer(theirs.olad(512).process.pid, buffer_wanted(LARGEST))  # it takes no more universes than that
     results = []
-    for lab, universes in ((ours, LARGEST), (theirs, LARGEST)):
-        load = lab.load(universes)
-        began, before = time.monotonic(), lab.overflows()
-        sent = len(load.send(RATE, 10)) * universes
-        results.append((lab.overflows() - before, sent, sent / universes / (time.monotonic() - began)))
-    (dropped, sent, fps), (their_dropped, _, _) = results
+    for lab in (ours, theirs):
+        load, began = lab.load(LARGEST), time.monotonic()
+        load.send(RATE, 2)  # in which the receiver meets each universe for the first time
+        at_first = lab.overflows()
+        load.send(RATE, 10)
+        results.append((lab.overflows(), at_first, load.frames * LARGEST, load.frames / (time.monotonic() - began)))
+    (dropped, at_first, sent, fps), (their_dropped, *_) = results
     assert gateway.metric("packets_received_total") >= sent - dropped
-    figures = f"{dropped} of {sent} dropped at {fps:.0f} fps; `olad`, which keeps 512 of the universes, {their_dropped}"
+    figures = f"{dropped} of {sent} dropped at {fps:.0f} fps, {at_first} of them in the first 2 s; "
+    figures += f"`olad`, which keeps 512 of the universes, {their_dropped}"
     report(f"{LARGEST} universes in bursts, with equal buffers", figures, "none", dropped == 0)
 
 
@@ -158,7 +160,7 @@ def soak(labs):
 
 if __name__ == "__main__":
     sections = {name: partial(cpu.measure, load) for name, load in cpu.LOADS.items()}
-    sections |= {section.__name__: section for section in (largest, latency, pacing, scale, watched)}
+    sections |= {section.__name__: section for section in (cpu.reading, largest, latency, pacing, scale, watched)}
     sections |= {"playing": playback.cpu, "playing-memory": playback.memory, "drift": playback.drift, "soak": soak}
     if not sections.keys() >= set(sys.argv[1:]):
         sys.exit(f"the sections are {', '.join(sections)}")

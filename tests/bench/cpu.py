@@ -117,3 +117,15 @@ def measure(load, labs):
         return report(load.name, figures, "none", True)
     met = virtual <= load.target and on_dpi <= load.target + DPI_ALLOWANCE
     report(load.name, figures, f"{load.target}×; {load.target + DPI_ALLOWANCE:.1f}×", met)
+
+
+def reading(labs):
+    """What no change to the engine could save."""
+    theirs, ours = labs(), labs()
+    ola = theirs.olad(UNIVERSES)
+    with ours.stand_in("only_reading") as process:
+        entrants = (ola.process.pid, bursts(theirs)), (process.pid, bursts(ours))
+        rounds = [[cpu_a_frame(*entrant, SECONDS) for entrant in entrants] for _ in range(ROUNDS)]
+    assert not ours.overflows()
+    figures = f"`olad` {median(each[0] for each in rounds):.2f} ms a frame; {median(b / a for a, b in rounds):.2f}×"
+    report("Only waking and reading the bursts", figures, "none", True)

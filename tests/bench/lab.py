@@ -82,7 +82,7 @@ class Lab(ExitStack):
             [*self.node.prefix, "env", *settings, *STAND_IN, *arguments], stdout=subprocess.PIPE
         ) as process:
             assert process.stdout.readline()
-            yield
+            yield process
             assert process.poll() is None
 
     def overflows(self):

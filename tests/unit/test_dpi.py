@@ -252,3 +252,15 @@ def test_the_remedy_for_a_lost_blank_clock_is_a_mode_with_porches_that_reads_bac
     remedy = plan.explain(plan.mode, 1 - 1 / plan.mode.row_clocks)
     hz, width, height = map(int, re.search(r"=(\d+),hactive=(\d+),vactive=(\d+),porch=1`", remedy).groups())
     check_frames(plan, Mode(hz // 1000, width, height, blank_clocks=3), seeds=[1])
+
+
+@pytest.mark.parametrize("part", ["ws2812b", "ucs8903"])
+@pytest.mark.parametrize("pins", [range(4, 7), range(4, 15), range(4, 28), [9, 5, 20]], ids=str)
+def test_frames_that_are_the_rows_of_one_array_may_alternate_with_others(part, pins):
+    lines = "".join(output(f"on {pin}", part, 5, driver="dpi", gpio=pin) for pin in pins)
+    (plan,) = parse_plan(f'board = "pi4"\n{lines}').devices
+    display = MemoryDisplay(plan.mode)
+    device, listed, rows = DpiDevice(plan, display), random_frames(plan, 1), np.array(random_frames(plan, 2))
+    for frames in (rows, rows, listed, rows, listed, np.array(random_frames(plan, 3))):
+        device.write(frames)
+        assert read_strips(plan, display.scan()) == [frame.tolist() for frame in frames]
