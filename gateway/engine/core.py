@@ -1,5 +1,6 @@
 """The engine. It takes datagrams, commands, delivery reports and the time, and gives transfers and a deadline."""
 
+import math
 import random
 from collections.abc import Collection, Sequence
 
@@ -142,14 +143,15 @@ class Engine:
                 earliest = time
         return earliest
 
-    def advance(self, now: float) -> None:
-        """Do what is due. Every datagram that arrived before `now` must have been received, or its frame may tear."""
+    def advance(self, now: float, read_until: float = math.inf) -> None:
+        """Do what is due. Frames end by the time up to which all datagrams have been received, or they would tear."""
+        read_until = min(now, read_until)
         for path in self.inputs.paths.values():
-            path.advance(now)
+            path.advance(now, read_until)
         for feeder in self.inputs.feeders:
             if feeder.deadline is not None and now >= feeder.deadline:
                 feeder.advance(now)
-        self.inputs.table.open_frames.expire(now)
+        self.inputs.table.open_frames.expire(read_until)
         self._router.expire(now)
         if self._ticker.skipped and self.inputs.table.changes != self._changes:
             self._ticker.stir(now)

@@ -1,39 +1,28 @@
 """Drain one protocol's sockets into batches."""
 
 import asyncio
-import logging
-import select
-import socket
-import struct
+import math
 from collections.abc import Callable
-from contextlib import suppress
 from time import monotonic
-from weakref import WeakKeyDictionary
 
-from gateway.errors import GatewayError
-from gateway.net import sockets
 from gateway.net.alarm import Alarm
 from gateway.net.gate import Gate
-from gateway.net.interfaces import WILDCARDS
 from gateway.net.reader import BatchReader
-from gateway.sources.batch import Batch, Expectation, Peer
+from gateway.net.socket_set import SocketSet
+from gateway.sources.batch import Batch, Expectation
 from gateway.sources.tally import Tally
-
-log = logging.getLogger(__name__)
 
 LONGEST_NAP = 0.008
 FEWEST_WORTH_A_NAP = 6  # datagrams
 NAP_MARGIN = 0.00005  # since waking a packet too soon costs another nap
-STALE_BATCHES = 4  # more than a socket holds before it is sized
+LONG_BATCH = 128  # datagrams; after a shorter one, no socket was full
+OVERLOAD_SECONDS = 0.5  # two overflows within this are an overload, and not one stall
+SMALLEST_COST = 512  # what the kernel charges a buffer for a datagram is no less
 _ROOM = {"sacn": (2048, 1200), "artnet": (2048, 1024), "ddp": (512, 65536)}  # datagrams a batch, and bytes in each
 
 
-class Listener:
-    """The *main* sockets are bound to the input address. *Side* sockets add what those would miss, such as
-    multicast and broadcast when that address is not the wildcard.
-
-    `deliver` may say what it expects next. That is then waited for, which spares a wake-up for each packet of a burst.
-    """
+class Listener(SocketSet):
+    """`deliver` may say what it expects next. That is then waited for, which spares a wake-up for each packet."""
 
     def __init__(
         self,
@@ -44,27 +33,16 @@ class Listener:
         deliver: Callable[[Batch], Expectation | None],
         shared: bool = False,
     ) -> None:
-        self.protocol, self.endpoint, self.shared = protocol, endpoint, shared
-        address, self.port, ipv6 = endpoint
+        super().__init__(protocol, endpoint, shared)
         self._tally, self._gate, self._deliver = tally, gate, deliver
-        self.main = [sockets.open_main(protocol, "0.0.0.0" if address in WILDCARDS else address, self.port, shared)]
-        if address in WILDCARDS and ipv6:
-            try:
-                self.main.append(sockets.open_main(protocol, "::", self.port, shared))
-            except (GatewayError, OSError) as error:
-                log.info("%s is IPv4 only: %s", protocol, error)
-        self._sides: set[socket.socket] = set()
-        self._buffer_bytes = sockets.SMALLEST_BUFFER
-        self._poller = select.epoll()
-        for sock in self.main:
-            self._poller.register(sock, select.EPOLLIN)
-        self._drops: WeakKeyDictionary[socket.socket, int] = WeakKeyDictionary()
         self._loop = asyncio.get_running_loop()
         self._reader = BatchReader(protocol, *_ROOM[protocol])
         self._alarm = Alarm(self._poller.fileno())
         self._read_from: set[int] = set()  # the sockets of the batch that is being gathered
         self._usual: tuple[int, ...] = ()  # the socket of the last batch, if the whole show may come on it
         self._expected: Expectation | None = None
+        self._overflows, self._overflowed_at = 0, -math.inf  # the count when it last rose, and when that was
+        self._read_until = math.inf
         self._patient_until = 0.0  # for the rest of what is expected
         self._started = False
 
@@ -73,32 +51,16 @@ class Listener:
         if self._started:
             return
         self._started = True
-        for sock in self.main:
-            for _ in range(STALE_BATCHES):
-                if self._reader.read([sock.fileno()]):
-                    self._reader.take()
-            self._drops[sock] = sockets.kernel_drops(sock)
+        self._discard_waiting()
+        self.new_drops()
         self._loop.add_reader(self._alarm, self._readable)
 
-    def size_buffers(self, wanted: int) -> int:
-        """Give every socket this receive buffer, since any may carry the whole show. Return the least granted."""
-        self._buffer_bytes = wanted
-        granted = []
-        for sock in (*self.main, *self._sides):
-            with suppress(OSError):  # a side socket may be closing on the other thread
-                granted.append(sockets.size_buffer(sock, wanted))
-        return min(granted)
-
-    def open_side(self, address: str, interface: str | None = None) -> socket.socket:
-        sock = sockets.open_side(self.protocol, address, self.port, interface)
-        sockets.size_buffer(sock, self._buffer_bytes)
-        self._sides.add(sock)
-        self._poller.register(sock, select.EPOLLIN)
-        return sock
-
-    def close_side(self, sock: socket.socket) -> None:
-        self._sides.discard(sock)
-        sock.close()
+    def _discard_waiting(self) -> int:
+        """Return how many datagrams that was. Under a flood it stops after a buffer's worth."""
+        discarded = 0
+        while discarded < self._buffer_bytes // SMALLEST_COST and self._reader.read(dict(self._poller.poll(0))):
+            discarded += self._reader.discard()
+        return discarded
 
     def _readable(self) -> None:
         reader, expected = self._reader, self._expected
@@ -116,11 +78,13 @@ class Listener:
                 return
         self._pass_on()
 
-    def drain(self) -> None:
-        """Deliver all that has come."""
+    def drain(self) -> float:
+        """Deliver a batch of what has come. If more is waiting, return the time that it reached, or else infinity."""
+        self._read_until = math.inf
         if self._started:
             self._read()
             self._pass_on()
+        return self._read_until
 
     def _read(self) -> None:
         """Reading on until every socket is empty lets no sync overtake its data."""
@@ -136,14 +100,31 @@ class Listener:
                 batch = batch.select(sorted(range(len(batch)), key=times.__getitem__))
             self._usual = () if several or self._sides else tuple(self._read_from)
             self._read_from.clear()
-            batch = self._admit(batch) if self._gate.active else batch
-            expected = self._deliver(batch) if batch.peers else None
+            admitted = self._admit(batch) if self._gate.active else batch
+            expected = self._deliver(admitted) if admitted.peers else None
+            if len(batch.peers) >= LONG_BATCH:
+                self._read_until = batch.times[-1] if len(batch.peers) == self._reader.capacity else math.inf
+                self._shed_overload()
             self._expected = expected = expected if expected and expected.wanted >= FEWEST_WORTH_A_NAP else None
             if expected and expected.begun:
                 self._nap(expected.seconds)
                 return
         if self._alarm.napping:
             self._alarm.set(None)
+
+    def _shed_overload(self) -> None:
+        """If packets keep coming faster than they are taken, throw away all that wait.
+
+        A buffer that stays full loses part of every frame. An empty one lets whole frames through, from which the fast
+        path can learn the sender and so end the overload.
+        """
+        self.count_drops()
+        dropped, now = self._tally.dropped[self.protocol], monotonic()
+        if dropped["socket_overflow"] > self._overflows:
+            if now - self._overflowed_at < OVERLOAD_SECONDS:
+                dropped["socket_overflow"] += self._discard_waiting()
+                now = -math.inf
+            self._overflows, self._overflowed_at = dropped["socket_overflow"], now
 
     def _nap(self, seconds: float) -> None:
         self._alarm.set(monotonic() + min(seconds + NAP_MARGIN, LONGEST_NAP))
@@ -159,22 +140,12 @@ class Listener:
         return batch.select([at for at, peer in enumerate(batch.peers) if not verdicts[peer]])
 
     def count_drops(self) -> None:
-        for sock in (*self.main, *self._sides) if self._started else ():
-            if drops := sockets.kernel_drops(sock):
-                self._tally.dropped[self.protocol]["socket_overflow"] += (drops - self._drops.get(sock, 0)) % 2**32
-                self._drops[sock] = drops
-
-    def send(self, data: bytes, peer: Peer) -> None:
-        """Send from `peer.local`, since an asker takes an answer only from the address that it asked."""
-        source = (socket.IPPROTO_IP, sockets.IP_PKTINFO, struct.pack("i4s4x", 0, socket.inet_aton(peer.local)))
-        with suppress(OSError):  # an asker that we cannot reach will ask again
-            self.main[0].sendmsg([data], [source], 0, (peer.address, peer.port))
+        if self._started:
+            self._tally.dropped[self.protocol]["socket_overflow"] += self.new_drops()
 
     def close(self) -> None:
         self.count_drops()
         self._started = False
         self._loop.remove_reader(self._alarm)
         self._alarm.close()
-        self._poller.close()
-        for sock in self.main:
-            sock.close()
+        super().close()

@@ -81,7 +81,7 @@ class BatchReader:
 
     def __init__(self, protocol: str, capacity: int, longest: int) -> None:
         self.count = 0
-        self._protocol, self._capacity = protocol, capacity
+        self._protocol, self.capacity = protocol, capacity
         self._rows, self._names = _table(capacity, longest), _table(capacity, _NAME_BYTES)
         self._controls = _table(capacity, _CONTROL_BYTES)
         self._vectors = _table(capacity, ctypes.sizeof(_Vector))
@@ -113,7 +113,7 @@ class BatchReader:
 
     def read(self, descriptors: Iterable[int]) -> int:
         """Add what is waiting on these sockets, as far as there is room. Return how many datagrams that is."""
-        count, first, stride, capacity = self.count, self._first, self._stride, self._capacity
+        count, first, stride, capacity = self.count, self._first, self._stride, self.capacity
         for descriptor in descriptors:
             got = _MOST_A_CALL
             while got == _MOST_A_CALL and (room := capacity - count):
@@ -123,12 +123,18 @@ class BatchReader:
         added, self.count = count - self.count, count
         return added
 
+    def discard(self) -> int:
+        """Forget what has been read, and return how many datagrams that was."""
+        count, self.count = self.count, 0
+        self._name_lengths[:count] = self._name_room[:count]
+        return count
+
     def take(self) -> Batch:
         """What has been read, in the order of reading. The arrays are reused by the next read."""
         count, self.count = self.count, 0
+        self._name_lengths[:count] = self._name_room[:count]
         if self._stamped is None:
             self._learn_controls()
-        self._name_lengths[:count] = self._name_room[:count]
         controls = self._control_bytes[: count * _CONTROL_BYTES].tobytes()
         times = arrivals(controls, _DATA_AT, _CONTROL_BYTES) if self._stamped else [time.monotonic()] * count
         names = self._name_bytes[: count * _NAME_BYTES].tobytes()

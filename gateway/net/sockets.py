@@ -19,7 +19,8 @@ SO_MEMINFO = 55
 _MEMINFO_DROPS = struct.Struct("32xI")
 
 PACKET_COST = 2304  # what many drivers charge the buffer for one universe
-BUFFERED_FRAMES = 4
+FRAMES_NEEDED = 4
+FRAMES_ASKED = 16  # as many as can come while a large sender is learnt for the fast path
 SMALLEST_BUFFER = 400_000  # within the default limit
 
 
@@ -88,7 +89,13 @@ def free_port(kind: socket.SocketKind, preferred: int = 0) -> int:
 
 
 def buffer_wanted(universes: int) -> int:
-    return max(SMALLEST_BUFFER, universes * PACKET_COST * BUFFERED_FRAMES)
+    """With less than this, a moment's delay can lose packets."""
+    return max(SMALLEST_BUFFER, universes * PACKET_COST * FRAMES_NEEDED)
+
+
+def buffer_asked(universes: int) -> int:
+    """The kernel uses memory only for what is waiting."""
+    return max(SMALLEST_BUFFER, universes * PACKET_COST * FRAMES_ASKED)
 
 
 def size_buffer(sock: socket.socket, wanted: int) -> int:

@@ -74,17 +74,16 @@ class Network:
                 )
                 self.listeners[protocol], self._members[protocol] = listener, Membership(listener)
 
-    def read_waiting(self) -> None:
-        for listener in self.listeners.values():
-            listener.drain()
+    def read_waiting(self) -> float:
+        return min([listener.drain() for listener in self.listeners.values()], default=math.inf)
 
     def configure(self, plan: Plan) -> None:
         self._settings = plan.settings.input
         self._gate.configure(self._settings.allow, any(not device.wired for device in plan.devices))
         for listener in self.listeners.values():
             listener.start()
-        wanted = sockets.buffer_wanted(len(plan.universes))
-        granted = min((listener.size_buffers(wanted) for listener in self.listeners.values()), default=wanted)
+        wanted, asked = sockets.buffer_wanted(len(plan.universes)), sockets.buffer_asked(len(plan.universes))
+        granted = min((listener.size_buffers(asked) for listener in self.listeners.values()), default=wanted)
         capped = (
             f"The kernel caps the receive buffer at {granted} bytes, and this patch wants {wanted}, "
             f"so bursts may be dropped; {sockets.buffer_remedy(wanted)}."

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 from collections.abc import Callable, Collection
 from functools import partial
 from time import monotonic
@@ -28,7 +29,8 @@ class Shell:
         self.engine = Engine(monotonic())
         self.devices = Devices()
         self.quiet = QuietTime()
-        self.read_waiting: Callable[[], None] = lambda: None  # hands over the datagrams that have not been read yet
+        # Hands over the datagrams that wait, and returns the time up to which that was all of them.
+        self.read_waiting: Callable[[], float] = lambda: math.inf
         self.on_wake: Callable[[float], None] = lambda now: None
         self._loop = asyncio.get_running_loop()
         self._timer: asyncio.TimerHandle | None = None
@@ -77,9 +79,9 @@ class Shell:
     def _wake(self) -> None:
         self._timer, now = None, monotonic()
         try:
-            self.read_waiting()
+            read_until = self.read_waiting()
             self.catch_up()
-            self.engine.advance(now)
+            self.engine.advance(now, read_until)
             self.on_wake(now)
         finally:
             self._pass_on()

@@ -15,6 +15,7 @@ from gateway.steady.headers import Sample
 from gateway.steady.layout import FrameOpen, NotSteady, find_cuts
 
 TURNS = 4  # that must be alike
+PATIENT_TURNS = 3
 MOST_TURNS = 12  # in which to catch the sender between two frames
 MOST_ROWS = 4096
 
@@ -23,7 +24,7 @@ _Shape = tuple[int, bytes, bytes]  # what must stay the same in a datagram: its 
 
 class BurstFinder:
     def __init__(self, receiver: Receiver, peer: Peer, now: float) -> None:
-        self.heard = now
+        self.heard, self._turns = now, TURNS
         self._receiver, self._peer = receiver, peer
         self._datagrams: list[bytes] = []
         self._times: list[float] = []
@@ -36,13 +37,18 @@ class BurstFinder:
         A receiver that has fallen behind reads batches that end anywhere.
         """
         seen, turn = len(self._times), len(self._shapes)
-        if seen <= 2 * turn or seen + within <= TURNS * turn:
+        if seen <= 2 * turn or seen + within <= self._turns * turn:
             return None
-        pauses = self._pauses(2 * turn)
-        usual = list(map(min, pauses[:turn], pauses[turn:]))
-        first = max(1, TURNS * turn - seen)
+        usual = self._usual_pauses()
+        first = max(1, self._turns * turn - seen)
         count = first + (usual.index(max(usual)) - first) % turn
         return count if count < within else None
+
+    def _usual_pauses(self) -> list[float]:
+        """Before each row, from the next on. The shorter of two counts, since a long one can happen anywhere."""
+        turn = len(self._shapes)
+        pauses = self._pauses(2 * turn)
+        return list(map(min, pauses[:turn], pauses[turn:]))
 
     def _pauses(self, count: int) -> list[float]:
         """Before each of the newest datagrams."""
@@ -56,18 +62,23 @@ class BurstFinder:
             if peer == self._peer and not self._receiver.is_aside(data):
                 self._add(data, time)
         seen, turn = len(self._times), len(self._shapes)
-        if not seen or seen < TURNS * turn:
+        if not seen or seen < self._turns * turn:
             return None
         if turn < fewest_rows:
             raise NotSteady
         # A burst that begins after the sender's longest pause arrives in one piece.
-        pauses = self._pauses(turn)
+        pauses = self._usual_pauses()
         if pauses[0] < max(pauses) / 2 and seen < (MOST_TURNS - 2) * turn:
             return None
         rows = [self._rows[shape] for shape in (*self._shapes[seen % turn :], *self._shapes[: seen % turn])]
         try:
             frames = find_cuts(rows)
         except FrameOpen:
+            return None
+        except NotSteady:
+            if self._turns > TURNS:
+                raise
+            self._turns += PATIENT_TURNS  # the frame rules may not have learnt a new sender's order yet
             return None
         return Burst(self._samples(rows), frames, self._peer)
 

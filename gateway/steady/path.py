@@ -1,5 +1,6 @@
 """Send each batch of one protocol the fast way or the general one, and move senders between the two."""
 
+import math
 from collections import Counter
 from functools import partial
 
@@ -15,6 +16,7 @@ from gateway.steady.layout import NotSteady, contributions_of
 
 FEWEST_ROWS = 3  # a shorter burst costs no less this way
 LONGEST_SILENCE = 1.5  # consoles repeat a still look about once a second
+BEHIND_SECONDS = 0.1  # from a datagram's arrival until it is read
 MAX_SENDERS = 16  # that are steady or being watched
 FIRST_RETRY_SECONDS, LONGEST_RETRY_SECONDS = 0.25, 8.0
 
@@ -50,6 +52,7 @@ class FastPath(Watcher):
         self._retries: dict[Peer, tuple[float, float]] = {}  # when, and after how long a wait
         self._given_up: list[Batch] = []  # kept for a burst that will not be finished
         self._now = self.general_at = 0.0  # when a datagram last went the general way
+        self._behind_at = -math.inf
         table.watchers.append(self)
 
     def receive(self, batch: Batch, now: float) -> None:
@@ -103,6 +106,9 @@ class FastPath(Watcher):
     def _general(self, batch: Batch) -> None:
         self._replay()
         self.general_at = self._now
+        if self._now - batch.times[0] > BEHIND_SECONDS:
+            self._behind_at = self._now
+            self._retries.clear()
         self.bugs += self._receiver.receive(batch)
         if len(self._heard) < 4 * MAX_SENDERS:
             self._heard.update(batch.peers)
@@ -149,6 +155,8 @@ class FastPath(Watcher):
             self._retry_later(peer)
 
     def _retry_later(self, peer: Peer) -> None:
+        if self._now - self._behind_at < FIRST_RETRY_SECONDS:
+            return  # only the fast path can catch up, and what spoilt it was most likely a full buffer
         wait = min(2 * self._retries[peer][1], LONGEST_RETRY_SECONDS) if peer in self._retries else FIRST_RETRY_SECONDS
         self._retries[peer] = self._now + wait, wait
 
@@ -190,11 +198,11 @@ class FastPath(Watcher):
         expected = [burst.expectation() for burst in bursts]
         return Expectation(min([each.wanted for each in expected]), min([each.seconds for each in expected]), False)
 
-    def advance(self, now: float) -> None:
+    def advance(self, now: float, read_until: float) -> None:
         self._now = now
         if self.deadline is not None:
             for peer, sender in list(self._steady.items()):
-                if (due := self._patience(sender.burst)) is not None and now >= due:
+                if (due := self._patience(sender.burst)) is not None and read_until >= due:
                     self._leave(peer)
             self._replay()
             self._plan()

@@ -17,7 +17,7 @@ from statistics import median
 import numpy as np
 
 from gateway.bench.rig import PIXELS_A_LINE, outputs_toml
-from gateway.net.sockets import buffer_wanted
+from gateway.net.sockets import buffer_asked
 from tests.bench import cpu, playback
 from tests.bench.lab import (
     RATE,
@@ -38,20 +38,20 @@ LARGEST = 2000  # universes
 
 
 def largest(labs):
+    """The gateway may throw packets away itself, so what it has not counted as received is dropped."""
     ours, theirs = labs(), labs()
     gateway = ours.gateway(outputs_toml(LARGEST // 5))
-    give_buffer(theirs.olad(512).process.pid, buffer_wanted(LARGEST))  # it takes no more universes than that
-    results = []
-    for lab in (ours, theirs):
-        load, began = lab.load(LARGEST), time.monotonic()
-        load.send(RATE, 2)  # in which the receiver meets each universe for the first time
-        at_first = lab.overflows()
-        load.send(RATE, 10)
-        results.append((lab.overflows(), at_first, load.frames * LARGEST, load.frames / (time.monotonic() - began)))
-    (dropped, at_first, sent, fps), (their_dropped, *_) = results
-    assert gateway.metric("packets_received_total") >= sent - dropped
-    figures = f"{dropped} of {sent} dropped at {fps:.0f} fps, {at_first} of them in the first 2 s; "
-    figures += f"`olad`, which keeps 512 of the universes, {their_dropped}"
+    give_buffer(theirs.olad(512).process.pid, buffer_asked(LARGEST))  # it takes no more universes than that
+    theirs.load(LARGEST).send(RATE, 15)
+    load, began = ours.load(LARGEST), time.monotonic()
+    load.send(RATE, 5)  # in which it meets each universe for the first time
+    at_first = ours.overflows()
+    load.send(RATE, 10)
+    sent, fps, later = load.frames * LARGEST, load.frames / (time.monotonic() - began), ours.overflows() - at_first
+    time.sleep(1)
+    dropped = sent - int(gateway.metric("packets_received_total"))
+    figures = f"{dropped} of {sent} dropped at {fps:.0f} fps, {later} of them after the first 5 s; "
+    figures += f"`olad`, which keeps 512 of the universes, {theirs.overflows()}"
     report(f"{LARGEST} universes in bursts, with equal buffers", figures, "none", dropped == 0)
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from gateway.bench.load import LoadSender, sacn_burst
 from gateway.bench.trial import cpu_seconds
-from gateway.net.sockets import buffer_wanted, size_buffer
+from gateway.net.sockets import buffer_asked, size_buffer
 from gateway.parts import bundled
 from gateway.wire.strip import Strip
 from tests.support.netns import Namespace
@@ -69,7 +69,7 @@ class Lab(ExitStack):
         ola = self.enter_context(olad(self.node, sacn_inputs=universes))
         for port in range(universes):
             ola.patch("sacn", port, port + 1, receives=True)
-        give_buffer(ola.process.pid, buffer_wanted(universes))
+        give_buffer(ola.process.pid, buffer_asked(universes))
         return ola
 
     def pi(self):

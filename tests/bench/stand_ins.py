@@ -35,14 +35,14 @@ def only_reading():
     """The gateway's sockets and event loop with no engine behind them, for bursts of 120 packets."""
     from gateway.net.gate import Gate
     from gateway.net.listener import Listener
-    from gateway.net.sockets import buffer_wanted
+    from gateway.net.sockets import buffer_asked
     from gateway.sources.batch import Expectation
     from gateway.sources.tally import Tally
 
     async def listen():
         burst = Expectation(120, 0.0008, begun=False)
         listener = Listener("sacn", ("0.0.0.0", 5568, True), Tally(), Gate(()), lambda batch: burst)
-        listener.size_buffers(buffer_wanted(120))
+        listener.size_buffers(buffer_asked(120))
         listener.start()
         print("ready", flush=True)
         await asyncio.sleep(3600)

@@ -502,3 +502,17 @@ def test_what_ends_a_calm_happens_on_time(event, frames):
             stage.frames["strip"].append(stage.look())
 
     both_ways("sacn", story, slots_of((1, 2, 3, 4), on_loss="fade", loss_timeout_s=0.6, fade_s=1))
+
+
+@pytest.mark.parametrize("fast", [True, False])
+def test_a_frame_whose_rest_has_not_been_read_yet_is_not_ended(fast):
+    desk = Desk(Stage(slots_of(range(1, 5))), "sacn")
+    desk.path.fewest_rows = 4 if fast else math.inf
+    desk.run(30)
+    stage, packets, arrived = desk.stage, desk.burst(), desk.stage.now
+    stage.now += 0.09
+    for half in (packets[:2], packets[2:]):
+        stage.receive("sacn", half, [desk.peer] * 2, [arrived] * 2)
+        stage.engine.advance(stage.now, read_until=arrived)
+        stage.settle()
+    assert (stage.shown[-2:], desk.run(1)) == ([[30] * 4, [31] * 4], fast)

@@ -1,0 +1,87 @@
+"""The listener on a real loopback socket, with a stand-in for the engine that the test makes slow or expectant."""
+
+import asyncio
+import math
+import socket
+
+import pytest
+
+from gateway.net.gate import Gate
+from gateway.net.listener import Listener
+from gateway.sources.batch import Expectation
+from gateway.sources.tally import Tally
+from tests.support.running import loopback_address
+
+
+class Rig:
+    def __init__(self, sender):
+        self.tally, self.batches, self.sent, self.during_batch = Tally(), [], 0, lambda: None
+        self._sender, self._target = sender, (loopback_address(), 5568)
+        self.listener = Listener("sacn", (*self._target, False), self.tally, Gate(()), self._deliver)
+
+    def _deliver(self, batch):
+        self.batches.append([int.from_bytes(data) for data in batch.datagrams()])
+        return self.during_batch()
+
+    def send(self, count):
+        for number in range(self.sent, self.sent + count):
+            self._sender.sendto(number.to_bytes(4), self._target)
+        self.sent += count
+
+    @property
+    def dropped(self):
+        self.listener.count_drops()
+        return self.tally.dropped["sacn"]["socket_overflow"]
+
+    async def settle(self):
+        async with asyncio.timeout(10):
+            while sum(map(len, self.batches)) + self.dropped < self.sent:  # noqa: ASYNC110
+                await asyncio.sleep(0.002)
+        assert sum(map(len, self.batches)) + self.dropped == self.sent
+
+
+@pytest.fixture
+async def rig():
+    with socket.socket(type=socket.SOCK_DGRAM) as sender:
+        rig = Rig(sender)
+        rig.listener.size_buffers(400_000)
+        rig.listener.start()
+        yield rig
+        rig.listener.close()
+
+
+async def test_what_waits_after_one_stall_is_delivered(rig):
+    rig.send(3000)
+    await rig.settle()
+    assert rig.batches == [list(range(3000 - rig.dropped))]
+    assert 0 < rig.dropped < 3000
+
+
+async def test_a_buffer_that_overflows_again_and_again_is_emptied_and_counted(rig, monkeypatch):
+    monkeypatch.setattr("gateway.net.listener.OVERLOAD_SECONDS", 60)
+    rig.during_batch = lambda: rig.send(3000) if len(rig.batches) <= 2 else None
+    rig.send(3000)
+    await rig.settle()
+    rig.send(5)
+    await rig.settle()
+    assert [batch[0] for batch in rig.batches] == [0, 3000, 9000]
+
+
+async def test_a_drain_that_leaves_packets_waiting_says_how_far_it_came(rig, monkeypatch):
+    monkeypatch.setattr(rig.listener._reader, "capacity", 200)
+    before = asyncio.get_running_loop().time()
+    rig.send(250)
+    assert before - 0.01 < rig.listener.drain() < asyncio.get_running_loop().time()
+    assert (rig.listener.drain(), list(map(len, rig.batches))) == (math.inf, [200, 50])
+
+
+@pytest.mark.parametrize("rest", [6, 3], ids=["the rest comes", "some is lost"])
+async def test_the_start_of_an_expected_burst_waits_for_the_rest(rig, rest):
+    rig.during_batch = lambda: Expectation(10, 0.005, begun=False)
+    rig.send(1)
+    await rig.settle()
+    rig.send(4)
+    rig.listener._readable()
+    rig.send(rest)
+    await rig.settle()
+    assert list(map(len, rig.batches)) == [1, 4 + rest]
