@@ -41,5 +41,6 @@ class ConfigError(UsageError):
 
 def suggest(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str:
     """A sentence offering the nearest of `choices`, or nothing if none is near."""
-    near = get_close_matches(word[:80].lower(), list(choices), n=1, cutoff=cutoff)
-    return f' Did you mean "{near[0]}"?' if near else ""
+    spellings = {choice.lower(): choice for choice in choices}
+    near = get_close_matches(word[:80].lower(), spellings, n=1, cutoff=cutoff)
+    return f' Did you mean "{spellings[near[0]]}"?' if near else ""

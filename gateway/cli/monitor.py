@@ -91,4 +91,4 @@ def _view(title: str, rows: "list[Row]", width: int) -> "RenderableType":
         lines.add_row(
             number, row.protocol, source, str(priority), f"{row.fps:.0f}" if row.fps else "", row.state, levels
         )
-    return Group(Text(printable(title), style="bold"), lines if rows else Text("No packets yet."))
+    return Group(Text(printable(title), style="bold"), lines if rows else Text("No packets are arriving."))
