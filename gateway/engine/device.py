@@ -90,8 +90,10 @@ class LiveDevice:
         else:
             frames = [output.frame for output in self.outputs]
             light_ma = [output.cap.drawn_ma for output in self.outputs] if self._on_supply else ()
-        if self.down and len(self._given) > self._in_doubt + 1:
-            del self._given[self._in_doubt]  # while it is down, none draws more than those in doubt
+        if self.down:  # none draws more than those in doubt, so only the newest and one that has started are kept
+            for at in reversed(range(self._in_doubt, len(self._given) - 1)):
+                if self._given[at] is not self._held:
+                    del self._given[at]
         self._given.append(_Given(self._serial, frames, light_ma, {} if self.down else heard))
         return Transfer(self, self._serial, frames)
 

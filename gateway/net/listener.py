@@ -143,6 +143,9 @@ class Listener(SocketSet):
         if self._started:
             self._tally.dropped[self.protocol]["socket_overflow"] += self.new_drops()
 
+    def shrink(self) -> None:
+        self._reader.shrink()
+
     def close(self) -> None:
         self.count_drops()
         self._started = False

@@ -82,7 +82,10 @@ class BatchReader:
     def __init__(self, protocol: str, capacity: int, longest: int) -> None:
         self.count = 0
         self._protocol, self.capacity = protocol, capacity
-        self._rows, self._names = _table(capacity, longest), _table(capacity, _NAME_BYTES)
+        self._memory = mmap.mmap(-1, capacity * longest, flags=mmap.MAP_PRIVATE)
+        self._rows = np.frombuffer(self._memory, np.uint8).reshape(capacity, longest)
+        self._largest = self._resident = 0  # rows: of the largest batch since `shrink`, and that it left in memory
+        self._names = _table(capacity, _NAME_BYTES)
         self._controls = _table(capacity, _CONTROL_BYTES)
         self._vectors = _table(capacity, ctypes.sizeof(_Vector))
         self._messages = _table(capacity, ctypes.sizeof(_Message))
@@ -121,6 +124,8 @@ class BatchReader:
                 if got > 0:
                     count += got
         added, self.count = count - self.count, count
+        if count > self._largest:
+            self._largest = count
         return added
 
     def discard(self) -> int:
@@ -147,6 +152,14 @@ class BatchReader:
                 for at in range(count)
             ]
         return Batch(self._protocol, self._rows[:count], self._lengths[:count], times, peers)
+
+    def shrink(self) -> None:
+        """Give back the rows that no batch has needed since the last call, or the longest stall would keep them."""
+        needed = max(self._largest, self.count)
+        start = -(-needed * self._rows.shape[1] // mmap.PAGESIZE) * mmap.PAGESIZE
+        if needed < self._resident and start < len(self._memory):
+            self._memory.madvise(mmap.MADV_DONTNEED, start)
+        self._largest, self._resident = 0, needed
 
     def _learn_controls(self) -> None:
         self._stamped = self._kinds.item(_TYPE_AT // 4) == SO_TIMESTAMPNS

@@ -125,6 +125,8 @@ class Network:
         self._gate.verdicts.clear()
         self._warn("interface", missing_interfaces(settings, present))
         self.count_drops()
+        for listener in self.listeners.values():
+            listener.shrink()
 
     def count_drops(self) -> None:
         self._shell.engine.count()

@@ -23,7 +23,7 @@ def rig(chance, limit, names):
     return config, own
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", sorted({*SEEDS, 92}))  # in which a device comes back for one frame
 def test_the_strips_never_hold_more_than_the_limits_and_end_up_using_them(seed):
     chance, names = random.Random(seed), "abcd"[: seed % 3 + 2]
     limit = chance.choice([150, 350, 500])

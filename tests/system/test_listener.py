@@ -85,3 +85,16 @@ async def test_the_start_of_an_expected_burst_waits_for_the_rest(rig, rest):
     rig.send(rest)
     await rig.settle()
     assert list(map(len, rig.batches)) == [1, 4 + rest]
+
+
+async def test_the_memory_of_a_long_batch_is_given_back_but_not_that_of_packets_which_wait(rig):
+    rig.send(200)
+    await rig.settle()
+    rig.listener.shrink()
+    rows = rig.listener._reader._rows
+    assert rows[199].any()
+    rig.send(20)
+    rig.listener._read()
+    rig.listener.shrink()
+    rig.listener.drain()
+    assert (rig.batches[-1], rows[199].any()) == (list(range(200, 220)), False)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from gateway import main, text
 from gateway.config import parse_plan
 from gateway.config.load import parse_document
-from gateway.errors import ConfigError, UsageError
+from gateway.errors import ConfigError, UsageError, suggest
 from tests.support.running import output
 
 
@@ -153,3 +153,7 @@ def test_check_warns_of_a_line_with_no_driver(tmp_path, capsys, keys, words):
     assert main(["check", str(tmp_path / "show.toml"), "--json"]) == 0
     warnings = json.loads(capsys.readouterr().out)["warnings"]
     assert [words in warning for warning in warnings] == [True] * bool(words)
+
+
+def test_a_suggestion_ignores_capitals_and_keeps_the_spelling_of_the_choice():
+    assert suggest("Gable", ["GABLES", "porch"]) == ' Did you mean "GABLES"?'
