@@ -15,6 +15,7 @@ from gateway.steady.headers import Headers, Sample
 from gateway.steady.history import WORD, History
 from gateway.steady.layout import Cuts, Layout, NotSteady
 
+SAME_SECONDS = 0.0001  # a change in the length of a turn that is not worth planning for
 SLOWER = 1.15  # than the quicker of its last two turns: the most that a sender is expected to be
 
 
@@ -46,7 +47,7 @@ class Burst:
         self._counting = [at for at, row in enumerate(self.rows) if type(row) is not UniverseRow]
         self._longest_pause = 0.0
         self._pace = self._last_pace = 1.0  # how long a turn takes, against the layout's times
-        self._at_start = self.layout.worth_waiting(0)
+        self._at_start, self._planned_pace = Expectation(*self.layout.worth_waiting(0, 1.0), False), 1.0
 
     def receive(self, batch: Batch, start: int) -> int:
         """Use the datagrams from `start` to the end of this turn, and return how many that is."""
@@ -91,7 +92,7 @@ class Burst:
             self._history.note_turn(self.heard)
             self._longest_pause *= FORGETTING
             if self.layout.seconds:
-                pace = (self.heard - self._began) / self.layout.seconds
+                pace = max(self.heard - self._began, 1e-9) / self.layout.seconds
                 # Waking early costs another nap, and waking late delays the frame.
                 self._pace = min(max(pace, self._last_pace), SLOWER * min(pace, self._last_pace))
                 self._last_pace = pace
@@ -102,8 +103,14 @@ class Burst:
         return self._times[self.taken]
 
     def expectation(self) -> Expectation:
-        wanted, seconds = self.layout.worth_waiting(self.filled) if self.filled else self._at_start
-        return Expectation(wanted, seconds * self._pace, self.filled > 0)
+        if self.filled:
+            return Expectation(*self.layout.worth_waiting(self.filled, self._pace), True)
+        if abs(self._pace - self._planned_pace) * self.layout.seconds > SAME_SECONDS:
+            self._at_start, self._planned_pace = (
+                Expectation(*self.layout.worth_waiting(0, self._pace), False),
+                self._pace,
+            )
+        return self._at_start
 
     def count(self) -> int:
         """Tell the streams and rows that they have been heard. Return the drops for low priority."""

@@ -105,15 +105,20 @@ class Layout:
             feed.show(table[place : place + feed.size + 1], times[feed.end_row])
             place += feed.size + SLOTS
 
-    def worth_waiting(self, filled: int) -> tuple[int, float]:
-        """The rows and seconds from here to the last cut that can be reached with no frame held up for long."""
+    def worth_waiting(self, filled: int, pace: float) -> tuple[int, float]:
+        """The rows and seconds from here to the last cut that can be reached with no frame held up for long.
+
+        The sender now takes `pace` times as long as when it was learnt.
+        """
         cuts, moments, breaks = self.cuts, self._moments, self._breaks
         nearest = bisect_right(cuts, filled)
-        reach = bisect_right(moments, moments[cuts[nearest] - 1] + LONGEST_HOLD)
+        reach = bisect_right(moments, moments[cuts[nearest] - 1] + LONGEST_HOLD / pace)
         if (pause := bisect_left(breaks, max(filled, 1))) < len(breaks):
             reach = min(reach, breaks[pause])
         farthest = cuts[bisect_right(cuts, reach) - 1]
-        return (farthest - filled, moments[farthest - 1] - moments[max(filled - 1, 0)]) if farthest > filled else (0, 0)
+        if farthest <= filled:
+            return 0, 0
+        return farthest - filled, pace * (moments[farthest - 1] - moments[max(filled - 1, 0)])
 
     def enter(self) -> None:
         for feed in self.feeds:

@@ -51,7 +51,8 @@ class FastPath(Watcher):
         self._heard: Counter[Peer] = Counter()  # the general way, since the last tick
         self._retries: dict[Peer, tuple[float, float]] = {}  # when, and after how long a wait
         self._given_up: list[Batch] = []  # kept for a burst that will not be finished
-        self._now = self.general_at = 0.0  # when a datagram last went the general way
+        self._now = 0.0
+        self.general_at = 0.0  # when a datagram last went the general way
         self._behind_at = -math.inf
         table.watchers.append(self)
 

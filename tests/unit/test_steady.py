@@ -516,3 +516,13 @@ def test_a_frame_whose_rest_has_not_been_read_yet_is_not_ended(fast):
         stage.engine.advance(stage.now, read_until=arrived)
         stage.settle()
     assert (stage.shown[-2:], desk.run(1)) == ([[30] * 4, [31] * 4], fast)
+
+
+def test_a_sender_that_slows_down_or_speeds_up_is_waited_for_at_its_new_pace():
+    desk = Desk(Stage("".join(slots_of((u, u + 1), name=f"from {u}") for u in (1, 3, 5, 7))), "sacn", 8)
+    for step, frames, wanted in ((1e-4, 30, 8), (9e-4, 2, 2), (1e-4, 2, 8)):
+        for _ in range(frames):
+            desk.stage.wait(0.02)
+            for packet in desk.burst():
+                desk.send([packet], step)
+        assert desk.path.expectation() == (wanted, pytest.approx((wanted - 1) * step), False)
