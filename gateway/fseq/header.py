@@ -4,6 +4,7 @@ import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -82,7 +83,7 @@ class Header:
     data_at: int = 0
     masters: tuple[Master, ...] | None = None  # only in a recording, whose frames end with their levels
 
-    @property
+    @cached_property
     def channels(self) -> int:
         return sum(size for _, size in self.ranges)
 

@@ -39,9 +39,12 @@ class Routing(NamedTuple):
     claims: list[Claim]
     places: Indices  # for the claims' slots, end to end
     unstored: Indices  # which of those are dimmers that the sequence says nothing about
+    run: slice | None  # the same as `places`, if those are in order with no gap
 
     def levels(self, frame: Values) -> Values:
         """A show from xLights knows no dimmers. They go to full, whatever the console left them at."""
+        if self.run:
+            return frame[self.run]
         levels = frame.take(self.places, None, None, "wrap")
         levels[self.unstored] = FULL
         return levels
@@ -65,4 +68,5 @@ def route(plan: Plan, header: Header) -> Routing:
             claims.append(Claim(output, np.append(output.ddp_slots[stored], np.array([*dimmers.values()], np.intp))))
             places += [(starts[home] + into)[stored], np.array([master_places.get(m, -1) for m in dimmers], np.int64)]
     joined = np.concatenate(places).astype(np.intp)
-    return Routing(claims, joined, np.flatnonzero(joined < 0))
+    in_order = len(joined) and joined[0] >= 0 and (np.diff(joined) == 1).all()
+    return Routing(claims, joined, np.flatnonzero(joined < 0), slice(joined[0], joined[-1] + 1) if in_order else None)

@@ -14,6 +14,7 @@ from gateway.sources.assembler import BURST_SECONDS, FrameAssembler
 from gateway.sources.rows import ChannelRow, Row, UniverseRow
 from gateway.sources.stream import Stream
 from gateway.steady.feed import SteadyFeed, join_alike
+from gateway.steady.gather import Gather
 
 LONGEST_HOLD = 0.0015  # of a finished frame, while the sockets are left unread for the rows after it
 
@@ -74,16 +75,17 @@ class Layout:
             if self._moments[self.cuts[bisect_right(self.cuts, end)] - 1] - self._moments[end] > LONGEST_HOLD:
                 raise NotSteady  # outputs that share universes chain their frames together for too long
         wanted = [stream for feed in self.feeds for stream in (*(each.stream for each in feed.contributions), None)]
+        width = buffer.shape[1]
         # A universe is heard with its own row, and channels with the row that ends their frame.
         completes: list[list[Stream]] = [[] for _ in rows]
         if universes := {row.stream: at for at, row in enumerate(rows) if isinstance(row, UniverseRow)}:
             start = rows[next(iter(universes.values()))].header_bytes
-            self._source = buffer[:, start : start + SLOTS]
-            self._index = np.array([universes[stream] if stream else len(rows) for stream in wanted], np.intp)
+            places = np.array([universes[stream] if stream else len(rows) for stream in wanted], np.intp)
+            self._gather = Gather(buffer.reshape(-1), [(places * width + start, None)])
             for stream, at in universes.items():
                 completes[at].append(stream)
         else:
-            self._source, self._index = buffer.reshape(-1), _channel_index(rows, wanted, buffer.shape[1])
+            self._gather = Gather.of_slots(buffer.reshape(-1), _channel_index(rows, wanted, width), len(rows) * width)
             for stream, frame in frames.items():
                 completes[ends[frame]].append(stream)
         self.outranked = [bool(each) and not any(stream.winning for stream in each) for each in completes]
@@ -98,9 +100,7 @@ class Layout:
     def show(self, first: int, last: int, times: Sequence[float]) -> None:
         """Pass on the frames that end between two cuts."""
         start, stop = bisect_left(self._feed_ends, first), bisect_left(self._feed_ends, last)
-        source, rows = self._source, self._table_rows
-        index = self._index[rows[start] : rows[stop]]
-        table, place = (source[index] if source.ndim == 2 else source.take(index, None, None, "wrap")).reshape(-1), 0
+        table, place = self._gather.slots(self._table_rows[start], self._table_rows[stop]), 0
         for feed in self.feeds[start:stop]:
             feed.show(table[place : place + feed.size + 1], times[feed.end_row])
             place += feed.size + SLOTS
@@ -156,4 +156,4 @@ def _channel_index(rows: Sequence[Row], wanted: Sequence[Stream | None], width: 
             reads[stream][slots] = at * width + row.header_bytes + places
     if any(stream and (read != zero).tobytes() != stream.covers for stream, read in reads.items()):
         raise NotSteady  # the sender has set other channels, which it does not repeat
-    return np.array([reads[stream] for stream in wanted], np.intp)
+    return np.array([reads[stream] for stream in wanted], np.intp).reshape(-1, SLOTS)
