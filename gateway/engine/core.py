@@ -75,7 +75,7 @@ class Engine:
         self.inputs.table.tally.received[batch.protocol] += len(batch.peers)
         path = self.inputs.paths[batch.protocol]
         path.receive(batch, now)
-        if path.general_at == now:
+        if path.judged_at == now:
             self._ticker.stir(now)
         self.drawing.show(self._router.ready, now)
 

@@ -88,10 +88,10 @@ class Inputs(Watcher):
         self.table.tick(now)
 
     def is_calm(self, now: float, seconds: float) -> bool:
-        """Just after a tick: whether every stream is steady, and none could time out within so many seconds."""
+        """Just after a tick: whether every stream is steady, and nothing could fall due within so many seconds."""
         steady = sum([path.calm_streams(now, seconds) for path in self.paths.values()])
         everything = sum([len(source.streams) for source in self.table.sources])
-        return 0 < steady == everything and not self.sacn.has_timers
+        return 0 < steady == everything and not (self.sacn.has_timers or self.node.owes_replies)
 
     def added(self, stream: Stream, now: float) -> None:
         if len(stream.source.streams) == 1 and not stream.source.local:

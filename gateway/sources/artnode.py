@@ -73,6 +73,10 @@ class ArtNode:
     def locating(self, now: float) -> bool:
         return self._indicator == artnet.LED_LOCATE and now < self._indicator_until
 
+    @property
+    def owes_replies(self) -> bool:
+        return any(asker.due for asker in self._askers.values())
+
     def poll(self, poll: artnet.Poll, peer: Peer, now: float) -> None:
         if peer in self._askers or len(self._askers) < MAX_ASKERS:
             binds = [

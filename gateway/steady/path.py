@@ -52,7 +52,8 @@ class FastPath(Watcher):
         self._retries: dict[Peer, tuple[float, float]] = {}  # when, and after how long a wait
         self._given_up: list[Batch] = []  # kept for a burst that will not be finished
         self._now = 0.0
-        self.general_at = 0.0  # when a datagram last went the general way
+        self._general_at = 0.0  # when a datagram last went the general way
+        self.judged_at = 0.0  # when one was last taken alone, which asides are too
         self._behind_at = -math.inf
         table.watchers.append(self)
 
@@ -99,6 +100,7 @@ class FastPath(Watcher):
         """If a steady sender's batch has polls or announcements in it, take those alone and try the others again."""
         asides = [self._receiver.is_aside(data) for data in batch.datagrams()]
         if any(asides):
+            self.judged_at = self._now
             self.bugs += self._receiver.receive(batch.select([at for at, aside in enumerate(asides) if aside]))
             if others := [at for at, aside in enumerate(asides) if not aside]:
                 self._from_one(batch.select(others))
@@ -106,7 +108,7 @@ class FastPath(Watcher):
 
     def _general(self, batch: Batch) -> None:
         self._replay()
-        self.general_at = self._now
+        self._general_at = self.judged_at = self._now
         if self._now - batch.times[0] > BEHIND_SECONDS:
             self._behind_at = self._now
             self._retries.clear()
@@ -188,7 +190,7 @@ class FastPath(Watcher):
 
     def expectation(self) -> Expectation | None:
         """What the steady senders should send next, unless another sender would have to wait for that too."""
-        if not self._steady or self._now - self.general_at < SHORTEST_SILENCE:
+        if not self._steady or self._now - self._general_at < SHORTEST_SILENCE:
             return None
         if len(self._steady) == 1:
             (sender,) = self._steady.values()
@@ -228,7 +230,7 @@ class FastPath(Watcher):
     def calm_streams(self, now: float, seconds: float) -> int:
         """The streams of the senders that are running, and could be silent for so many seconds with no effect."""
         streams = 0
-        for sender in self._steady.values() if now - self.general_at > SHORTEST_SILENCE else ():
+        for sender in self._steady.values() if now - self._general_at > SHORTEST_SILENCE else ():
             silence = now - sender.burst.oldest_heard()
             if silence < SHORTEST_SILENCE and silence + seconds < sender.longest_silence:
                 streams += sender.burst.layout.stream_count

@@ -526,3 +526,12 @@ def test_a_sender_that_slows_down_or_speeds_up_is_waited_for_at_its_new_pace():
             for packet in desk.burst():
                 desk.send([packet], step)
         assert desk.path.expectation() == (wanted, pytest.approx((wanted - 1) * step), False)
+
+
+def test_a_poll_ends_a_calm_until_it_has_been_answered():
+    desk = Desk(Stage(slots_of(range(1, 5))), "artnet")
+    desk.run(30)
+    desk.send([artpoll()], 0)
+    assert ticks_in(desk, 40) >= 10
+    assert desk.stage.inputs.node.replies(desk.stage.now)
+    assert ticks_in(desk, 40) <= 5
