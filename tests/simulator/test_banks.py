@@ -121,3 +121,21 @@ def test_any_rig_and_story(seed, monkeypatch):
 @pytest.mark.parametrize("fast", [True, False])
 def test_banks_draw_most_of_the_frames_of_those_stories(fast):
     assert np.mean([perform(seed, fast)[1] for seed in range(4)]) > 0.4
+
+
+def test_lines_that_need_arithmetic_draw_by_themselves_beside_a_bank():
+    deep = "".join(output(f"deep {u}", pixels=1, universe=u, order="RGB", input_bits=16) for u in range(1, 5))
+    stage = Stage(deep + "".join(output(f"plain {u}", pixels=1, universe=u, order="RGB") for u in range(5, 9)))
+    stage.send("sacn", *(sacn(u, [255, 255, 0, 0, 128, 128]) for u in range(1, 9)))
+    assert [bool(each.bank) for each in stage.engine.outputs.values()] == [False] * 4 + [True] * 4
+    assert (stage.look("deep 1"), stage.look("plain 5")) == ([255, 0, 128], [255, 255, 0])
+
+
+def test_a_frame_for_all_lines_and_then_one_for_some_in_one_batch_are_both_counted():
+    stage = Stage("".join(output(f"line {u}", pixels=1, universe=u, order="RGB") for u in range(1, 9)))
+    stage.send("sacn", sacn(1, [1] * 3, 1, cid=cid(2)), sender=B)
+    stage.wait(0.05)
+    packets = [*(sacn(u, [5] * 3) for u in range(1, 9)), sacn(1, [9] * 3, 2, cid=cid(2))]
+    stage.receive("sacn", packets, [Peer(A, 6454)] * 8 + [Peer(B, 6454)], [stage.now] * 9)
+    counts = [(each.stats.frames, each.stats.skipped) for each in stage.engine.outputs.values()]
+    assert (counts, stage.look("line 1"), stage.look("line 2")) == ([(2, 1)] + [(1, 0)] * 7, [9] * 3, [5] * 3)

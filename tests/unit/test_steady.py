@@ -535,3 +535,14 @@ def test_a_poll_ends_a_calm_until_it_has_been_answered():
     assert ticks_in(desk, 40) >= 10
     assert desk.stage.inputs.node.replies(desk.stage.now)
     assert ticks_in(desk, 40) <= 5
+
+
+@each_protocol
+def test_a_sync_that_is_read_apart_from_its_longer_data_stays_on_the_fast_path(protocol):
+    def story(desk):
+        before, (*data, sync) = desk.path.taken, desk.burst()
+        desk.send(data, 0.0005)
+        desk.send([sync])
+        assert desk.path.taken - before == 5 * (before > 0)
+
+    both_ways(protocol, story, sync=True)
