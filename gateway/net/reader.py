@@ -136,8 +136,7 @@ class BatchReader:
 
     def take(self) -> Batch:
         """What has been read, in the order of reading. The arrays are reused by the next read."""
-        count, self.count = self.count, 0
-        self._name_lengths[:count] = self._name_room[:count]
+        count = self.discard()  # which leaves the rows as they are
         if self._stamped is None:
             self._learn_controls()
         controls = self._control_bytes[: count * _CONTROL_BYTES].tobytes()
