@@ -21,6 +21,7 @@ from gateway.service.gateway import Gateway
 SILENCE_SECONDS = 10
 UPLOAD_SECONDS = 300
 WORK_SECONDS = 120
+NICENESS = 10  # a tenth of a busy core; at 19 it would get a seventieth, and run out of time
 MAX_MEMORY_BYTES = 1 << 30
 MAX_FIELDS = 64
 MAX_FIELD_BYTES = 1024
@@ -151,7 +152,7 @@ def _start(arguments: list[str], folder: Path) -> "subprocess.Popen[bytes]":
     child = subprocess.Popen(command, cwd=folder, stdin=quiet, stdout=subprocess.PIPE, stderr=quiet)
     # It inherits the service's claim to the processor and to memory, and must give way in both.
     with suppress(OSError):
-        os.setpriority(os.PRIO_PROCESS, child.pid, 19)
+        os.setpriority(os.PRIO_PROCESS, child.pid, NICENESS)
     with suppress(OSError):
         resource.prlimit(child.pid, resource.RLIMIT_DATA, (MAX_MEMORY_BYTES, MAX_MEMORY_BYTES))
     with suppress(OSError):

@@ -109,7 +109,7 @@ class Running:
         data = json.dumps(body) if isinstance(body, dict) else body
 
         def exchange():
-            connection = http.client.HTTPConnection(self.address, 8568, timeout=30)
+            connection = http.client.HTTPConnection(self.address, 8568, timeout=130)  # an import may take 120 s
             try:
                 connection.request(method, path, data, headers)
                 response = connection.getresponse()

@@ -11,6 +11,7 @@ import jsonschema
 import pytest
 from playwright.sync_api import expect
 
+from gateway.web.imports import WORK_SECONDS
 from tests.support import packets
 from tests.support.programs import eventually
 from tests.support.running import output
@@ -42,6 +43,11 @@ def upload(gateway, body):
     return gateway.request("POST", "/api/v1/import", body.encode(), gateway.token, headers)
 
 
+def wait_for_import(page):
+    """It gives way to every other process, so on a busy machine it may take as long as the route allows."""
+    expect(page.get_by_role("dialog")).not_to_contain_text("Reading…", timeout=WORK_SECONDS * 1000)
+
+
 def patch_of(gateway):
     return [(each["name"], each["pixels"], each["universes"]) for each in gateway.status()["outputs"]]
 
@@ -50,7 +56,8 @@ def test_a_dropped_sheet_is_reviewed_and_changes_nothing_until_it_is_saved(start
     gateway = start(output())
     before, page = gateway.path.read_text(), visit(gateway)
     page.evaluate(DROP, ["rig.csv", SHEET])
-    page.get_by_role("button", name="East").click()
+    page.get_by_role("button", name="East").click(timeout=WORK_SECONDS * 1000)
+    wait_for_import(page)
     expect(page.get_by_role("list", name="Notes")).to_contain_text("taken for a spare")
     expect(page.get_by_role("table", name="The imported patch")).to_contain_text("<b>Eave</b>")
     page.get_by_role("button", name="Replace the outputs").click()
@@ -72,6 +79,7 @@ def test_a_show_s_files_may_come_one_at_a_time_and_add_to_the_outputs(start, vis
     expect(page.get_by_role("dialog")).to_contain_text("Now add xlights_rgbeffects.xml")
     page.evaluate(DROP, ["xlights_rgbeffects.xml", LAYOUT])
     page.get_by_label("--part").select_option("ws2815")
+    wait_for_import(page)
     expect(page.get_by_role("table", name="The imported patch")).to_contain_text("ws2815")
     page.get_by_role("button", name="Add to them").click()
     page.get_by_role("button", name="Save and apply").click()
@@ -135,7 +143,7 @@ def test_the_show_runs_on_while_a_child_process_reads_a_large_layout(start, endi
     os.kill(child, signal.SIGSTOP)  # so that the import is surely still under way
     gateway.send("artnet", packets.artdmx(1, [7] * 4))
     eventually(gateway.pixels, [[7] * 3])
-    eventually(lambda: os.getpriority(os.PRIO_PROCESS, child), 19)
+    eventually(lambda: os.getpriority(os.PRIO_PROCESS, child), 10)
     if ending == "finishes":
         os.kill(child, signal.SIGCONT)
     else:
