@@ -12,18 +12,14 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from gateway.wire.encode import Frame, is_bare, wire_bytes
+from gateway.wire.encode import Frame
 from gateway.wire.raster import LEAD_ROWS, Raster, Strand
 from gateway.wire.timing import Coding
+from gateway.wire.transpose import Transposer
 
 Words = NDArray[np.uint32]
 Picture = Words  # height × width; its rows may lie any distance apart
 
-# Three exchanges mirror a 64-bit word, seen as 8 × 8 bits, in its antidiagonal.
-_EXCHANGES = [
-    (np.uint64(shift), np.uint64(mask))
-    for shift, mask in ((36, 0x000000000F0F0F0F), (18, 0x0000333300003333), (9, 0x0055005500550055))
-]
 _SHORTEST_BROADCAST = 4  # numpy fills fewer adjacent samples faster in one pass for each
 
 
@@ -37,7 +33,7 @@ class ParallelEncoder:
             groups[coding].append(strand)
         ends = {c: math.ceil(max(s.bits for s in group) * c.samples / mode.row_clocks) for c, group in groups.items()}
         zeros = _zero_bits(groups, mode.height, mode.row_clocks)
-        self._transposer = _Transposer(strands, max(ends.values()) * mode.row_clocks // min(c.samples for c in groups))
+        self._transposer = Transposer(strands, max(ends.values()) * mode.row_clocks // min(c.samples for c in groups))
         self._bands = []
         self._strands, self._pictures, self._zeros = strands, pictures, zeros[:, : mode.width]
         self._resting = 0  # as a mask of lanes
@@ -80,76 +76,6 @@ def _zero_bits(groups: dict[Coding, list[Strand]], height: int, row_clocks: int)
             running[: strand.bits] |= np.uint32(1 << strand.lane)
         samples[: len(running) * coding.samples].reshape(-1, coding.samples)[:, : coding.high0] |= running[:, None]
     return rows
-
-
-class _Transposer:
-    """Keeps `words`, in which word k holds bit k of every strand, each in its lane."""
-
-    def __init__(self, strands: Sequence[Strand], length: int) -> None:
-        size = max(strand.bits for strand in strands) // 8
-        octets = sorted({strand.lane // 8 for strand in strands})
-        # Eight lanes' bytes side by side make the 8 × 8 bits of one 64-bit word.
-        staged = np.zeros((len(octets), size, 8), np.uint8)
-        self._inputs = []
-        for strand in strands:
-            column = staged[octets.index(strand.lane // 8), : strand.bits // 8, 7 - strand.lane % 8]
-            column[...] = wire_bytes(strand.part, np.zeros(strand.channels, np.uint8))
-            self._inputs.append((None if is_bare(strand.part) else strand.part, column))
-        self._loaded: Sequence[Frame | None] = [None] * len(strands)
-        self._rows: Frame | None = None
-        # If the strands fill the lanes in order, those at one place in each octet are stored together.
-        in_order = all(strand.lane == at and is_bare(strand.part) for at, strand in enumerate(strands))
-        self._octets = [staged[: len(strands[at::8]), :, 7 - at] for at in range(8)] if in_order else None
-        self._staged = staged.reshape(-1).view("<u8")
-        self._mirrored, self._scratch = np.empty_like(self._staged), np.empty_like(self._staged)
-        self.words: Words = np.zeros(length, "<u4")
-        word_bytes = self.words.view(np.uint8).reshape(-1, 4)
-        sources = self._mirrored.view(np.uint8).reshape(len(octets), -1)
-        self._copies = [(word_bytes[: 8 * size, octet], source) for octet, source in zip(octets, sources, strict=True)]
-        self._transpose()
-
-    def load(self, frames: Sequence[Frame]) -> bool:
-        if isinstance(frames, np.ndarray):
-            return self._load_rows(frames)
-        self._rows = None
-        changed = False
-        for frame, loaded, (part, column) in zip(frames, self._loaded, self._inputs, strict=True):
-            if frame is not loaded:
-                column[...], changed = frame if part is None else wire_bytes(part, frame), True
-        self._loaded = list(frames)
-        if changed:
-            self._transpose()
-        return changed
-
-    def _load_rows(self, rows: Frame) -> bool:
-        """For frames that are the rows of one array."""
-        if rows is self._rows:
-            return False
-        self.forget()
-        self._rows = rows
-        if self._octets is None:
-            for frame, (part, column) in zip(rows, self._inputs, strict=True):
-                column[...] = frame if part is None else wire_bytes(part, frame)
-        else:
-            for lane, target in enumerate(self._octets):
-                target[...] = rows[lane::8]
-        self._transpose()
-        return True
-
-    def forget(self) -> None:
-        self._loaded, self._rows = [None] * len(self._loaded), None
-
-    def _transpose(self) -> None:
-        bits, moving = self._staged, self._scratch
-        for shift, mask in _EXCHANGES:
-            np.right_shift(bits, shift, out=moving)
-            moving ^= bits
-            moving &= mask
-            bits = np.bitwise_xor(bits, moving, out=self._mirrored)
-            moving <<= shift
-            bits ^= moving
-        for target, source in self._copies:
-            target[...] = source
 
 
 class _Band:
