@@ -3,34 +3,42 @@
 Most of a steady burst's are never looked at, so each is worked out only when it is.
 """
 
-import ctypes
+import struct
 import time
 from collections.abc import Iterator, Sequence
 from typing import overload
 
 OLDEST_SECONDS = 10.0  # a stamp that says more than this, or is in the future, was spoilt by a jump of the wall clock
-_LONG = ctypes.sizeof(ctypes.c_long)
 
 
-def arrivals(controls: bytes, stamp_at: int, stride: int) -> Sequence[float]:
-    """`controls` has `stride` bytes for each datagram, with a struct timespec at `stamp_at`."""
-    wall, now = time.time(), time.monotonic()
-    longs, first, step = memoryview(controls).cast("l"), stamp_at // _LONG, stride // _LONG
-    times = _Arrivals(longs[first::step], longs[first + 1 :: step], now - wall)
-    if now - OLDEST_SECONDS < times[0] <= now and now - OLDEST_SECONDS < times[-1] <= now:
-        return times
-    newest = max(times)
-    return [each + now - newest for each in times] if newest - min(times) < 1 else [now] * len(times)
+class Stamps:
+    """Reads control data that has `stride` bytes for each datagram, with a struct timespec at `stamp_at`."""
+
+    def __init__(self, stamp_at: int, stride: int) -> None:
+        self._record = struct.Struct(f"{stamp_at}xll{stride - stamp_at - struct.calcsize('ll')}x")
+
+    def arrivals(self, controls: bytes) -> Sequence[float]:
+        wall, now, record = time.time(), time.monotonic(), self._record
+        shift = now - wall
+        seconds, nanoseconds = record.unpack_from(controls)
+        first = shift + seconds + nanoseconds * 1e-9
+        seconds, nanoseconds = record.unpack_from(controls, -record.size)
+        last = shift + seconds + nanoseconds * 1e-9
+        times = _Arrivals(controls, record, shift, last)
+        if now - OLDEST_SECONDS < first <= now and now - OLDEST_SECONDS < last <= now:
+            return times
+        newest = max(times)
+        return [each + now - newest for each in times] if newest - min(times) < 1 else [now] * len(times)
 
 
 class _Arrivals(Sequence[float]):
-    __slots__ = ("_nanoseconds", "_seconds", "_shift")
+    __slots__ = ("_controls", "_last", "_record", "_shift")
 
-    def __init__(self, seconds: Sequence[int], nanoseconds: Sequence[int], shift: float) -> None:
-        self._seconds, self._nanoseconds, self._shift = seconds, nanoseconds, shift
+    def __init__(self, controls: bytes, record: struct.Struct, shift: float, last: float) -> None:
+        self._controls, self._record, self._shift, self._last = controls, record, shift, last
 
     def __len__(self) -> int:
-        return len(self._seconds)
+        return len(self._controls) // self._record.size
 
     @overload
     def __getitem__(self, at: int) -> float: ...
@@ -39,10 +47,15 @@ class _Arrivals(Sequence[float]):
     def __getitem__(self, at: slice) -> list[float]: ...
 
     def __getitem__(self, at: int | slice) -> float | list[float]:
-        shift = self._shift
+        if at == -1:
+            return self._last
+        shift, record = self._shift, self._record
         if isinstance(at, int):
-            return shift + self._seconds[at] + self._nanoseconds[at] * 1e-9
-        stamps = zip(self._seconds[at], self._nanoseconds[at], strict=True)
+            seconds, nanoseconds = record.unpack_from(self._controls, at * record.size)
+            return float(shift + seconds + nanoseconds * 1e-9)
+        first, last, step = at.indices(len(self))
+        assert step == 1
+        stamps = record.iter_unpack(self._controls[first * record.size : last * record.size])
         return [shift + seconds + nanoseconds * 1e-9 for seconds, nanoseconds in stamps]
 
     def __iter__(self) -> Iterator[float]:

@@ -38,8 +38,8 @@ class Listener(SocketSet):
         self._loop = asyncio.get_running_loop()
         self._reader = BatchReader(protocol, *_ROOM[protocol])
         self._alarm = Alarm(self._poller.fileno())
-        self._read_from: set[int] = set()  # the sockets of the batch that is being gathered
-        self._usual: tuple[int, ...] = ()  # the socket of the last batch, if the whole show may come on it
+        self._read_from: set[int] = set()  # the sockets of the newest batch, which may still be growing
+        self._usual: tuple[int, ...] = ()  # that socket, if it is only one
         self._expected: Expectation | None = None
         self._overflows, self._overflowed_at = 0, -math.inf  # the count when it last rose, and when that was
         self._read_until = math.inf
@@ -59,15 +59,13 @@ class Listener(SocketSet):
         """Return how many datagrams that was. Under a flood it stops after a buffer's worth."""
         discarded = 0
         while discarded < self._buffer_bytes // SMALLEST_COST and self._reader.read(dict(self._poller.poll(0))):
-            discarded += self._reader.discard()
+            discarded, self._reader.count = discarded + self._reader.count, 0
         return discarded
 
     def _readable(self) -> None:
         reader, expected = self._reader, self._expected
         before = reader.count
-        if self._usual and reader.read(self._usual):  # if another is readable too, the loop calls again
-            self._read_from.update(self._usual)
-        else:
+        if self._sides or not reader.read(self._usual):  # if another is readable too, the loop calls again
             self._read()
         if expected and before < reader.count < expected.wanted:
             now = monotonic()
@@ -89,17 +87,18 @@ class Listener(SocketSet):
     def _read(self) -> None:
         """Reading on until every socket is empty lets no sync overtake its data."""
         while ready := dict(self._poller.poll(0)):
-            self._read_from.update(ready)
-            if not self._reader.read(ready) or (len(self._read_from) == 1 and not self._sides):
+            self._read_from = self._read_from.union(ready) if self._reader.count else set(ready)
+            self._usual = tuple(ready) if len(self._read_from) == 1 else ()
+            if not self._reader.read(ready) or (self._usual and not self._sides):
                 break
 
     def _pass_on(self) -> None:
         if self._reader.count:
-            batch, several = self._reader.take(), len(self._read_from) > 1
-            if several and sorted(times := list(batch.times)) != times:
-                batch = batch.select(sorted(range(len(batch)), key=times.__getitem__))
-            self._usual = () if several or self._sides else tuple(self._read_from)
-            self._read_from.clear()
+            batch = self._reader.take()
+            if not self._usual:
+                times = batch.times = list(batch.times)
+                if sorted(times) != times:
+                    batch = batch.select(sorted(range(len(batch)), key=times.__getitem__))
             admitted = self._admit(batch) if self._gate.active else batch
             expected = self._deliver(admitted) if admitted.peers else None
             if len(batch.peers) >= LONG_BATCH:

@@ -7,14 +7,15 @@ import ctypes
 import mmap
 import socket
 import time
-from collections.abc import Iterable
-from ctypes import c_int, c_size_t, c_uint, c_void_p
-from typing import Any
+from collections import deque
+from collections.abc import Collection
+from ctypes import byref, c_char, c_int, c_size_t, c_uint, c_void_p
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gateway.net.arrivals import arrivals
+from gateway.net.arrivals import Stamps
 from gateway.net.sockets import IP_PKTINFO, SO_TIMESTAMPNS
 from gateway.sources.batch import Batch, Peer
 
@@ -25,6 +26,8 @@ _CONTROL_BYTES = _STAMP_BYTES + socket.CMSG_SPACE(12)  # and an in_pktinfo
 _DATA_AT = socket.CMSG_LEN(0)  # in a control message, after its length, level and type
 _TYPE_AT = ctypes.sizeof(c_size_t) + ctypes.sizeof(c_int)
 _MOST_A_CALL = 1024  # UIO_MAXIOV
+_MANY_SOCKETS = 8
+_SHAPES_KEPT = 4
 
 
 class _Vector(ctypes.Structure):
@@ -47,15 +50,19 @@ class _Message(ctypes.Structure):
     _fields_ = (("header", _Header), ("length", c_uint))
 
 
-# It never blocks, so it keeps the GIL.
+# It never blocks, so it keeps the GIL. It gets only ints, `byref` and None, which are quicker without `argtypes`.
 _recvmmsg = ctypes.PyDLL(None).recvmmsg
-_recvmmsg.argtypes = (c_int, c_void_p, c_uint, c_int, c_void_p)
+_MESSAGE_BYTES = ctypes.sizeof(_Message)
 _DONT_WAIT = int(socket.MSG_DONTWAIT)
 
 
-def _table(rows: int, width: int) -> NDArray[np.uint8]:
-    """Memory that costs nothing until it is used, which most of it is only after a stall."""
-    return np.frombuffer(mmap.mmap(-1, rows * width, flags=mmap.MAP_PRIVATE), np.uint8).reshape(rows, width)
+def _table(rows: int, width: int) -> tuple[mmap.mmap, NDArray[np.uint8]]:
+    """Memory that costs nothing until it is used, which most of it is only after a stall.
+
+    A slice of the mapping is the cheapest way to its bytes, and the array is the same memory.
+    """
+    memory = mmap.mmap(-1, rows * width, flags=mmap.MAP_PRIVATE)
+    return memory, np.frombuffer(memory, np.uint8).reshape(rows, width)
 
 
 def _column(table: NDArray[np.uint8], at: int, kind: Any) -> NDArray[Any]:
@@ -76,81 +83,99 @@ class _Peers(dict[bytes, Peer]):
         return peer
 
 
+class _Shape(NamedTuple):
+    """All of a batch but its contents and times. A steady sender's is the same every time."""
+
+    written: tuple[bytes, ...]  # by the kernel: the messages, the names, and a column for each byte of our address
+    rows: NDArray[np.uint8]
+    lengths: NDArray[np.uint32]
+    peers: list[Peer]
+
+
 class BatchReader:
     """Gathers datagrams from any number of sockets, which must all have the same options, into one batch."""
 
     def __init__(self, protocol: str, capacity: int, longest: int) -> None:
         self.count = 0
         self._protocol, self.capacity = protocol, capacity
-        self._memory = mmap.mmap(-1, capacity * longest, flags=mmap.MAP_PRIVATE)
-        self._rows = np.frombuffer(self._memory, np.uint8).reshape(capacity, longest)
         self._largest = self._resident = 0  # rows: of the largest batch since `shrink`, and that it left in memory
-        self._names = _table(capacity, _NAME_BYTES)
-        self._controls = _table(capacity, _CONTROL_BYTES)
-        self._vectors = _table(capacity, ctypes.sizeof(_Vector))
-        self._messages = _table(capacity, ctypes.sizeof(_Message))
+        self._memory, self._rows = _table(capacity, longest)
+        self._names, names = _table(capacity, _NAME_BYTES)
+        self._controls, controls = _table(capacity, _CONTROL_BYTES)
+        self._vectors, vectors = _table(capacity, ctypes.sizeof(_Vector))
+        self._messages, messages = _table(capacity, _MESSAGE_BYTES)
         for table, field, target in (
-            (self._vectors, _Vector.base, self._rows),
-            (self._messages, _Header.name, self._names),
-            (self._messages, _Header.vectors, self._vectors),
-            (self._messages, _Header.control, self._controls),
+            (vectors, _Vector.base, self._rows),
+            (messages, _Header.name, names),
+            (messages, _Header.vectors, vectors),
+            (messages, _Header.control, controls),
         ):
             rows = np.arange(capacity, dtype=np.uintp)  # unsigned, as a 32-bit system has addresses above 2**31
             _column(table, field.offset, c_size_t)[:] = rows * target.shape[1] + target.ctypes.data
-        _column(self._vectors, _Vector.length.offset, c_size_t)[:] = longest
-        _column(self._messages, _Header.vector_count.offset, c_size_t)[:] = 1
-        self._first, self._stride = self._messages.ctypes.data, self._messages.shape[1]
-        _column(self._messages, _Header.name_length.offset, c_uint)[:] = _NAME_BYTES
-        _column(self._messages, _Header.control_length.offset, c_size_t)[:] = _CONTROL_BYTES
-        # The kernel overwrites both lengths. Only the name's can differ from one datagram to the next.
-        self._name_lengths = _column(self._messages, _Header.name_length.offset, c_uint).data
-        self._name_room = memoryview(self._name_lengths.tobytes()).cast("I")
-        self._lengths = _column(self._messages, _Message.length.offset, c_uint)
-        # Memoryviews cost less here than numpy, whose code has left the processor's cache since the last frame.
-        self._control_bytes = self._controls.reshape(-1).data
-        self._name_bytes = self._names.reshape(-1).data
-        self._kinds = self._controls[0].view(c_int)
-        self._stamped: bool | None = None
-        self._locals: NDArray[np.uint8] | None = None
+        _column(vectors, _Vector.length.offset, c_size_t)[:] = longest
+        _column(messages, _Header.vector_count.offset, c_size_t)[:] = 1
+        _column(messages, _Header.control_length.offset, c_size_t)[:] = _CONTROL_BYTES
+        self._name_room = _column(messages, _Header.name_length.offset, c_uint)
+        self._lengths = _column(messages, _Message.length.offset, c_uint)
+        self._first = c_char.from_buffer(self._messages)
+        self._read_last: Collection[int] = ()
+        self._stamps: Stamps | None = None
+        self._local_at: int | None = None  # in a datagram's control data, or 0 if our address is not there
         self._peers = _Peers()
+        self._shapes: deque[_Shape] = deque(maxlen=_SHAPES_KEPT)
 
-    def read(self, descriptors: Iterable[int]) -> int:
-        """Add what is waiting on these sockets, as far as there is room. Return how many datagrams that is."""
-        count, first, stride, capacity = self.count, self._first, self._stride, self.capacity
-        for descriptor in descriptors:
-            got = _MOST_A_CALL
-            while got == _MOST_A_CALL and (room := capacity - count):
-                got = _recvmmsg(descriptor, first + count * stride, min(room, _MOST_A_CALL), _DONT_WAIT, None)
-                if got > 0:
-                    count += got
+    def read(self, descriptors: Collection[int]) -> int:
+        """Add what is waiting on these sockets, as far as there is room. Return how many datagrams that is.
+
+        Of many sockets it takes one datagram each, which is usually all. The caller asks again while any is readable.
+        """
+        if descriptors is not self._read_last:
+            # The kernel overwrites the room for a name with its length, and another socket's may be longer.
+            self._read_last, self._name_room[:] = descriptors, _NAME_BYTES
+        count, first, capacity = self.count, self._first, self.capacity
+        if _MANY_SOCKETS <= len(descriptors) <= capacity - count:
+            for descriptor in descriptors:
+                count += _recvmmsg(descriptor, byref(first, count * _MESSAGE_BYTES), 1, _DONT_WAIT, None) > 0
+        else:
+            for descriptor in descriptors:
+                got = _MOST_A_CALL
+                while got == _MOST_A_CALL and (room := capacity - count):
+                    room = room if room < _MOST_A_CALL else _MOST_A_CALL
+                    if (got := _recvmmsg(descriptor, byref(first, count * _MESSAGE_BYTES), room, _DONT_WAIT, None)) > 0:
+                        count += got
         added, self.count = count - self.count, count
         if count > self._largest:
             self._largest = count
         return added
 
-    def discard(self) -> int:
-        """Forget what has been read, and return how many datagrams that was."""
-        count, self.count = self.count, 0
-        self._name_lengths[:count] = self._name_room[:count]
-        return count
-
     def take(self) -> Batch:
-        """What has been read, in the order of reading. The arrays are reused by the next read."""
-        count = self.discard()  # which leaves the rows as they are
-        if self._stamped is None:
-            self._learn_controls()
-        controls = self._control_bytes[: count * _CONTROL_BYTES].tobytes()
-        times = arrivals(controls, _DATA_AT, _CONTROL_BYTES) if self._stamped else [time.monotonic()] * count
-        names = self._name_bytes[: count * _NAME_BYTES].tobytes()
-        ours = b"" if self._locals is None else self._locals[:count].tobytes()
-        if names == names[:_NAME_BYTES] * count and ours == ours[:4] * count:
-            peers = [self._peers[names[:_NAME_BYTES] + ours[:4]]] * count
+        """What has been read, in the order of reading. The rows are reused by the next read."""
+        count, self.count = self.count, 0
+        controls = self._controls[: count * _CONTROL_BYTES]
+        written: tuple[bytes, ...] = self._messages[: count * _MESSAGE_BYTES], self._names[: count * _NAME_BYTES]
+        if self._local_at is None:
+            self._learn_controls(controls)
+        if local_at := self._local_at:
+            written += tuple([controls[at::_CONTROL_BYTES] for at in range(local_at, local_at + 4)])
+        for shape in self._shapes:
+            if shape[0] == written:
+                break
         else:
-            peers = [
-                self._peers[names[at * _NAME_BYTES : (at + 1) * _NAME_BYTES] + ours[at * 4 : at * 4 + 4]]
-                for at in range(count)
-            ]
-        return Batch(self._protocol, self._rows[:count], self._lengths[:count], times, peers)
+            self._shapes.appendleft(shape := self._shape(count, written))
+        _, rows, lengths, peers = shape
+        times = self._stamps.arrivals(controls) if self._stamps else [time.monotonic()] * count
+        return Batch(self._protocol, rows, lengths, times, peers)
+
+    def _shape(self, count: int, written: tuple[bytes, ...]) -> _Shape:
+        _, names, *local_bytes = written
+
+        def peer(row: int) -> Peer:
+            local = bytes([each[row] for each in local_bytes]) if local_bytes else b""
+            return self._peers[names[row * _NAME_BYTES : (row + 1) * _NAME_BYTES] + local]
+
+        alike = names == names[:_NAME_BYTES] * count and all(each == each[:1] * count for each in local_bytes)
+        peers = [peer(0)] * count if alike else list(map(peer, range(count)))
+        return _Shape(written, self._rows[:count], self._lengths[:count].copy(), peers)
 
     def shrink(self) -> None:
         """Give back the rows that no batch has needed since the last call, or the longest stall would keep them."""
@@ -160,8 +185,10 @@ class BatchReader:
             self._memory.madvise(mmap.MADV_DONTNEED, start)
         self._largest, self._resident = 0, needed
 
-    def _learn_controls(self) -> None:
-        self._stamped = self._kinds.item(_TYPE_AT // 4) == SO_TIMESTAMPNS
-        at = _STAMP_BYTES * self._stamped
-        if self._kinds.item((at + _TYPE_AT) // 4) == IP_PKTINFO:
-            self._locals = self._controls[:, at + _DATA_AT + 4 : at + _DATA_AT + 8]  # ipi_spec_dst
+    def _learn_controls(self, controls: bytes) -> None:
+        def kind(at: int) -> int:
+            return c_int.from_buffer_copy(controls, at + _TYPE_AT).value
+
+        self._stamps = Stamps(_DATA_AT, _CONTROL_BYTES) if kind(0) == SO_TIMESTAMPNS else None
+        at = _STAMP_BYTES if self._stamps else 0
+        self._local_at = at + _DATA_AT + 4 if kind(at) == IP_PKTINFO else 0  # ipi_spec_dst
