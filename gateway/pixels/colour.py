@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from gateway.pixels.packing import find_packing
 from gateway.pixels.patch import Patch, Sources
 from gateway.pixels.segment import WHITES, Indices, ResolvedSegment, has_rgb
 from gateway.pixels.table import Tabled, Whole
@@ -133,6 +134,7 @@ class JoinedColour:
         else:
             moved = (np.where(i < s.stop - s.start, i + s.start, zero) for i, s in zip(indices, spans, strict=True))
             self._rows, self._span, self._index = 1, slice(None), np.concatenate(list(moved))
+        self._packing = find_packing(self._index) if self._rows > 1 else None
         self._tables: tuple[NDArray[np.float64], Whole] | None = None
         self._row_starts: NDArray[Any] | None = None
         if tabled or not all(colour.plain for colour in colours):
@@ -152,7 +154,10 @@ class JoinedColour:
             self._row_starts = np.concatenate(starts).astype(np.min_scalar_type(len(exact) - 1))
 
     def look_up(self, slots: NDArray[np.uint8]) -> Levels | Tabled:
-        values = slots[self._span].reshape(self._rows, -1).take(self._index, 1, None, "wrap").ravel()
+        if self._packing:
+            values = self._packing.channels(slots[self._span], self._rows)
+        else:
+            values = slots[self._span].reshape(self._rows, -1).take(self._index, 1, None, "wrap").ravel()
         if self._tables is None:
             return values
         return Tabled(values if self._row_starts is None else self._row_starts + values, *self._tables)

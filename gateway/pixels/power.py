@@ -1,6 +1,7 @@
 """Estimate a frame's current from the part's figures, and scale frames to a limit."""
 
 from collections.abc import Sequence
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
@@ -80,7 +81,7 @@ class JoinedCurrent:
         self._simple = all(model._weights is None and model._adding is None for model in models)
         self._even = len({span.stop - span.start for span in spans}) == 1
         self._starts = np.array([span.start for span in spans])
-        self._step_ma = np.array([model._step_ma for model in models])
+        self._step_ma = [model._step_ma for model in models]
 
     def light_ma(self, whole: Whole) -> list[float]:
         """Each strip's draw above idle."""
@@ -91,8 +92,7 @@ class JoinedCurrent:
             steps = np.add.reduce(whole.reshape(len(self._starts), -1), 1, wide)
         else:
             steps = np.add.reduceat(whole, self._starts, dtype=wide)
-        draws: list[float] = (steps * self._step_ma).tolist()
-        return draws
+        return list(map(mul, steps.tolist(), self._step_ma))
 
 
 def share(available_ma: float, demands_ma: Sequence[float]) -> list[float]:
