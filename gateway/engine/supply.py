@@ -52,6 +52,7 @@ class Supply:
         self.branches = {each.device: each for each in (_Branch(device, name) for device in devices) if each.outputs}
         idle = sum(output.plan.current.idle_ma for branch in self.branches.values() for output in branch.outputs)
         self._available = limit_ma - idle
+        self.shared = len(self.branches) > 1
 
     def limit(self, devices: Collection[LiveDevice], now: float) -> None:
         """Limit the frames that have just been drawn for these devices. The others are not sent anything."""
@@ -59,6 +60,10 @@ class Supply:
         for branch in drawn:
             branch.demand = sum([each.demand_ma for each in drawers(branch.outputs)])
             branch.idle_at, branch.drawn = now + min(IDLE_INTERVALS * (now - branch.drawn), LONGEST_WAIT), now
+            if not (self.shared or branch.device.down):  # there is no other to wait for
+                branch.asked = branch.fair = min(branch.demand, max(0.0, self._available))
+                branch.allow(branch.fair)
+                return
         for branch, allowed in self._allot(drawn, self._fair_shares()):
             branch.allow(allowed)
         self._watch(now)
