@@ -7,13 +7,13 @@ from collections.abc import Collection, Sequence
 from gateway.config import Plan
 from gateway.engine.device import LiveDevice, Report, Shown, Started, Transfer
 from gateway.engine.drawing import Drawing
-from gateway.engine.inputs import Event, Inputs, PacketHitBug
+from gateway.engine.inputs import Event, Inputs
 from gateway.engine.output import LiveOutput, Override
 from gateway.engine.overrides import Overrides
 from gateway.engine.relays import Relays
 from gateway.engine.reload import Handover
 from gateway.engine.stats import Stats
-from gateway.engine.ticker import CALM_TICKS, TICK_SECONDS, Ticker
+from gateway.engine.ticker import Ticker
 from gateway.frames.router import Router
 from gateway.pixels.painter import LinePace
 from gateway.sources.batch import Batch
@@ -67,8 +67,8 @@ class Engine:
         self._router.ready.clear()
         for name, output in outputs.items():
             output.start(handover.predecessors.get(name), now)
-        self.awaits_reports = bool(plan.supplies)
         self.drawing = Drawing(devices, plan.supplies, self._transfers)
+        self.awaits_reports = bool(self.relays.all) or any(supply.shared for supply in self.drawing.supplies.values())
         self.redraw(outputs.values(), now)
 
     def receive(self, batch: Batch, now: float) -> None:
@@ -112,9 +112,6 @@ class Engine:
 
     def take_events(self) -> list[Event]:
         events, self.inputs.events = self.inputs.events, []
-        for protocol, path in self.inputs.paths.items():
-            while path.bugs:
-                events.append(PacketHitBug(protocol, path.bugs.pop(0)))
         return events
 
     def count(self) -> None:
@@ -175,10 +172,8 @@ class Engine:
             for output in self.outputs.values():
                 output.stats.rate(now - self._rated)
             self._rated = now
-        calm = self.inputs.is_calm(now, CALM_TICKS * TICK_SECONDS) and not any(
-            output.covered or output.input.unborrowed for output in self.outputs.values()
-        )
-        self._ticker.ticked(now, calm)
+        busy = any(output.covered or output.input.unborrowed for output in self.outputs.values())
+        self._ticker.ticked(now, 0.0 if busy else self.inputs.calm_seconds(now))
         self._changes = self.inputs.table.changes
         return changed
 

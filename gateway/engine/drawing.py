@@ -142,7 +142,8 @@ class Drawing:
                 each.dim(1.0)
             lines = devices.setdefault(self._device_of[each], {})
             if heard is not None:
-                lines |= dict.fromkeys(each.places, heard)
+                for place in each.places:
+                    lines[place] = heard
         for name in supplies:
             self.supplies[name].limit(devices, now)
         for device, lines in devices.items():

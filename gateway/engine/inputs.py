@@ -2,6 +2,7 @@
 
 import random
 from dataclasses import dataclass
+from functools import partial
 
 from gateway.config import Plan
 from gateway.sources.artnet import ArtnetReceiver
@@ -43,8 +44,11 @@ class Inputs(Watcher):
         self.artnet = ArtnetReceiver(self.table, self.node)
         self.ddp = DdpReceiver(self.channels)
         self.receivers: dict[str, Receiver] = {each.protocol: each for each in (self.sacn, self.artnet, self.ddp)}
-        self.paths = {protocol: FastPath(receiver, self.table) for protocol, receiver in self.receivers.items()}
-        self.feeders: list[Feeder] = list(self.receivers.values())
+        self.paths = {
+            protocol: FastPath(receiver, self.table, partial(self._note_bug, protocol))
+            for protocol, receiver in self.receivers.items()
+        }
+        self.feeders: list[Feeder] = []  # other than the receivers, which have no deadlines
         self.events: list[Event] = []  # for the log
         self.table.watchers.append(self)
 
@@ -83,15 +87,22 @@ class Inputs(Watcher):
     def tick(self, now: float) -> None:
         for path in self.paths.values():
             path.tick(now)
-        for feeder in self.feeders:
+        for feeder in (*self.receivers.values(), *self.feeders):
             feeder.tick(now)
         self.table.tick(now)
 
-    def is_calm(self, now: float, seconds: float) -> bool:
-        """Just after a tick: whether every stream is steady, and nothing could fall due within so many seconds."""
-        steady = sum([path.calm_streams(now, seconds) for path in self.paths.values()])
+    def calm_seconds(self, now: float) -> float:
+        """Just after a tick: for how long nothing can fall due. That is 0 unless every stream is steady."""
+        calms = [calm for path in self.paths.values() for calm in path.calms(now)]
         everything = sum([len(source.streams) for source in self.table.sources])
-        return 0 < steady == everything and not (self.sacn.has_timers or self.node.owes_replies)
+        if 0 < sum([streams for _, streams in calms]) == everything and not (
+            self.sacn.has_timers or self.node.owes_replies
+        ):
+            return min(calms)[0]
+        return 0.0
+
+    def _note_bug(self, protocol: str, error: Exception) -> None:
+        self.events.append(PacketHitBug(protocol, error))
 
     def added(self, stream: Stream, now: float) -> None:
         if len(stream.source.streams) == 1 and not stream.source.local:

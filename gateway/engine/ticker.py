@@ -1,7 +1,7 @@
 """When the engine next looks at what need not be prompt, such as timeouts."""
 
 TICK_SECONDS = 0.1
-CALM_TICKS = 4  # one of so many is kept while nothing can time out; each costs a wake-up and a look at every stream
+CALM_TICKS = 9  # the most that are left out while nothing can time out; each costs a wake-up and a look at every stream
 
 
 class Ticker:
@@ -9,9 +9,10 @@ class Ticker:
         self.due = now + TICK_SECONDS
         self.skipped: list[float] = []  # the ticks before `due` that are being left out
 
-    def ticked(self, now: float, calm: bool) -> None:
+    def ticked(self, now: float, calm: float) -> None:
+        """Nothing can fall due for `calm` seconds."""
         self.due, self.skipped = now + TICK_SECONDS, []
-        for _ in range(CALM_TICKS - 1 if calm else 0):
+        for _ in range(min(CALM_TICKS, int(calm / TICK_SECONDS) - 1)):
             self.skipped.append(self.due)
             self.due += TICK_SECONDS
 

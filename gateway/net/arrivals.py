@@ -6,7 +6,7 @@ Most of a steady burst's are never looked at, so each is worked out only when it
 import struct
 import time
 from collections.abc import Iterator, Sequence
-from typing import overload
+from typing import Any, overload
 
 OLDEST_SECONDS = 10.0  # a stamp that says more than this, or is in the future, was spoilt by a jump of the wall clock
 
@@ -31,11 +31,20 @@ class Stamps:
         return [each + now - newest for each in times] if newest - min(times) < 1 else [now] * len(times)
 
 
+def in_order(times: Sequence[float]) -> bool:
+    stamps = times.stamps() if isinstance(times, _Arrivals) else list(times)
+    return sorted(stamps) == stamps
+
+
 class _Arrivals(Sequence[float]):
     __slots__ = ("_controls", "_last", "_record", "_shift")
 
     def __init__(self, controls: bytes, record: struct.Struct, shift: float, last: float) -> None:
         self._controls, self._record, self._shift, self._last = controls, record, shift, last
+
+    def stamps(self) -> list[Any]:
+        """They sort as the times do, and cost less."""
+        return list(self._record.iter_unpack(self._controls))
 
     def __len__(self) -> int:
         return len(self._controls) // self._record.size

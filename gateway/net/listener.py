@@ -6,6 +6,7 @@ from collections.abc import Callable
 from time import monotonic
 
 from gateway.net.alarm import Alarm
+from gateway.net.arrivals import in_order
 from gateway.net.gate import Gate
 from gateway.net.reader import BatchReader
 from gateway.net.socket_set import SocketSet
@@ -95,10 +96,8 @@ class Listener(SocketSet):
     def _pass_on(self) -> None:
         if self._reader.count:
             batch = self._reader.take()
-            if not self._usual:
-                times = batch.times = list(batch.times)
-                if sorted(times) != times:
-                    batch = batch.select(sorted(range(len(batch)), key=times.__getitem__))
+            if not (self._usual or in_order(batch.times)):
+                batch = batch.select(sorted(range(len(batch)), key=list(batch.times).__getitem__))
             admitted = self._admit(batch) if self._gate.active else batch
             expected = self._deliver(admitted) if admitted.peers else None
             if len(batch.peers) >= LONG_BATCH:

@@ -99,6 +99,7 @@ class BatchReader:
         self.count = 0
         self._protocol, self.capacity = protocol, capacity
         self._largest = self._resident = 0  # rows: of the largest batch since `shrink`, and that it left in memory
+        self._highest = 0  # rows ever used
         self._memory, self._rows = _table(capacity, longest)
         self._names, names = _table(capacity, _NAME_BYTES)
         self._controls, controls = _table(capacity, _CONTROL_BYTES)
@@ -116,6 +117,7 @@ class BatchReader:
         _column(messages, _Header.vector_count.offset, c_size_t)[:] = 1
         _column(messages, _Header.control_length.offset, c_size_t)[:] = _CONTROL_BYTES
         self._name_room = _column(messages, _Header.name_length.offset, c_uint)
+        self._name_room[:] = _NAME_BYTES
         self._lengths = _column(messages, _Message.length.offset, c_uint)
         self._first = c_char.from_buffer(self._messages)
         self._read_last: Collection[int] = ()
@@ -131,7 +133,7 @@ class BatchReader:
         """
         if descriptors is not self._read_last:
             # The kernel overwrites the room for a name with its length, and another socket's may be longer.
-            self._read_last, self._name_room[:] = descriptors, _NAME_BYTES
+            self._read_last, self._name_room[: self._highest] = descriptors, _NAME_BYTES
         count, first, capacity = self.count, self._first, self.capacity
         if _MANY_SOCKETS <= len(descriptors) <= capacity - count:
             for descriptor in descriptors:
@@ -145,7 +147,7 @@ class BatchReader:
                         count += got
         added, self.count = count - self.count, count
         if count > self._largest:
-            self._largest = count
+            self._largest, self._highest = count, max(count, self._highest)
         return added
 
     def take(self) -> Batch:
@@ -175,7 +177,8 @@ class BatchReader:
 
         alike = names == names[:_NAME_BYTES] * count and all(each == each[:1] * count for each in local_bytes)
         peers = [peer(0)] * count if alike else list(map(peer, range(count)))
-        return _Shape(written, self._rows[:count], self._lengths[:count].copy(), peers)
+        lengths = self._lengths[:count].copy()
+        return _Shape(written, self._rows[:count, : lengths.max()], lengths, peers)
 
     def shrink(self) -> None:
         """Give back the rows that no batch has needed since the last call, or the longest stall would keep them."""

@@ -92,7 +92,7 @@ class Shell:
         for transfer in self.engine.take_transfers():
             if runner := self.devices.runner_of.get(transfer.device):
                 runner.submit(transfer, now)
-        for event in self.engine.take_events():
+        for event in self.engine.take_events() if self.engine.inputs.events else ():
             if isinstance(event, SourceAppeared):
                 log.info("%s has appeared", event.source, extra=about(str(event.source)))
             elif isinstance(event, SourceWent):

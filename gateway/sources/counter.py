@@ -54,6 +54,17 @@ class SenderCounter:
         elif continued and self._run >= 2 * self.streams + SHORTEST_PROOF:
             self._credit = GAPS_TO_DOUBT
 
+    def skip(self, turns: int, packets: int, stride: int, following: int) -> None:
+        """So many turns of so many packets were taken elsewhere, and each moved the numbers on by `stride`.
+
+        The next packet to be counted has the `following` number.
+        """
+        self.packets += turns * packets
+        if stride == packets % self.modulus and self._run >= packets:  # one counter numbers them all
+            self._last, self._run = following - 1, self._run + turns * packets
+            if turns * packets >= self.modulus:  # as at each wrap
+                self._credit = GAPS_TO_DOUBT
+
     def count_other(self, number: int) -> None:
         """Note a packet that belongs to none of our streams, and so may be a copy."""
         if number != self._last:

@@ -79,6 +79,7 @@ class Rhythm:
     def note_whole_laps(self, laps: int, longest_pause: float) -> None:
         """Those that were taken elsewhere, all in the usual order."""
         self._wholeness, self.longest = min(self._wholeness + laps, CERTAIN), max(self.longest, longest_pause)
+        self._order = min(self._order + laps, CONVINCED)
 
     def start_again(self) -> None:
         """A piece has come or gone."""

@@ -2,6 +2,7 @@
 
 import mmap
 from bisect import bisect_left, bisect_right
+from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -23,17 +24,21 @@ class Burst:
     """Rows are *filled* as they come, and *taken* up to the last place at which no frame is open."""
 
     def __init__(self, samples: Sequence[Sample], cuts: Cuts, peer: Peer) -> None:
-        self.rows, self._peer = [sample.row for sample in samples], peer
+        self.samples, self.rows, self._peer = samples, [sample.row for sample in samples], peer
         self.filled = self.taken = 0
         self._began = self.heard = samples[-1].time
         self._headers = Headers(samples)
         lengths = self._headers.lengths
         self._longest = int(lengths.max())
-        width = max(self._longest, *(row.header_bytes + SLOTS for row in self.rows))
+        lead = -max(row.number_at or 0 for row in self.rows) % WORD  # for the history
+        width = lead + max(self._longest, *(row.header_bytes + SLOTS for row in self.rows))
         width += -width % WORD
-        self._memory = mmap.mmap(-1, (len(samples) + 1) * width, mmap.MAP_PRIVATE)  # whose slices are bytes
-        self._buffer = np.frombuffer(self._memory, np.uint8).reshape(-1, width)  # its last row stays zero
-        self._places = [slice(at * width, at * width + length) for at, length in enumerate(lengths.tolist())]
+        self._memory = mmap.mmap(-1, (len(samples) + 1) * width + lead, mmap.MAP_PRIVATE)  # whose slices are bytes
+        memory = np.frombuffer(self._memory, np.uint8)
+        self._buffer = memory[lead:].reshape(-1, width)  # its last row stays zero
+        self._datagrams = self._buffer[:-1, : self._longest]
+        starts = range(lead, len(samples) * width, width)
+        self._places = [slice(start, start + length) for start, length in zip(starts, lengths.tolist(), strict=True)]
         self.layout = Layout(self.rows, cuts, [sample.pause for sample in samples], self._buffer)
         inside = np.arange(self._longest) < lengths[:, None]
         self._inside = None if inside.all() else inside * np.uint8(255)  # what follows a datagram must read as 0
@@ -42,7 +47,7 @@ class Burst:
         self._times: Sequence[float] = [sample.time for sample in samples]  # of the rows that were last taken
         self._filled_times: list[float] = []
         self._last_turn = b""  # the buffer as it was, while a turn is filled in pieces
-        self._history = History(self._buffer[:-1], peer)
+        self._history = History(memory[: len(samples) * width].reshape(-1, width), lead, peer)
         self._total = self._counted = 0  # rows taken
         self._counting = [at for at, row in enumerate(self.rows) if type(row) is not UniverseRow]
         self._longest_pause = 0.0
@@ -51,18 +56,23 @@ class Burst:
 
     def receive(self, batch: Batch, start: int) -> int:
         """Use the datagrams from `start` to the end of this turn, and return how many that is."""
-        first, count = self.filled, min(len(batch.peers) - start, len(self.rows) - self.filled)
-        last, end = first + count, start + count
-        rows = batch.rows[start:end, : self._longest]
-        if rows.shape[1] < self._longest:
-            rows = np.pad(rows, ((0, 0), (0, self._longest - rows.shape[1])))
-        if not self._headers.match(first, rows, batch.lengths[start:end]):
+        first, rows, lengths, times = self.filled, batch.rows, batch.lengths, batch.times
+        count = min(len(lengths) - start, len(self.rows) - first)
+        if count < len(lengths):
+            rows, lengths, times = (
+                rows[start : start + count],
+                lengths[start : start + count],
+                times[start : start + count],
+            )
+        if (spare := rows.shape[1] - self._longest) != 0:
+            rows = rows[:, : self._longest] if spare > 0 else np.pad(rows, ((0, 0), (0, -spare)))
+        if not self._headers.match(first, rows, lengths):
             raise NotSteady
-        whole = count == len(self.rows)
+        last, whole = first + count, count == len(self.rows)
         if first == 0 and not whole:
+            self.layout.settle()
             self._last_turn = self._memory[:]
-        self._buffer[first:last, : self._longest] = rows if self._inside is None else rows & self._inside[first:last]
-        times = batch.times if count == len(batch.peers) else batch.times[start:end]
+        self._datagrams[first:last] = rows if self._inside is None else rows & self._inside[first:last]
         began = times[0]
         pause, self.filled, self.heard = began - self.heard, last, times[-1]
         if first == 0:
@@ -97,6 +107,11 @@ class Burst:
                 self._pace = min(max(pace, self._last_pace), SLOWER * min(pace, self._last_pace))
                 self._last_pace = pace
             self._headers.expect_next()
+
+    @property
+    def turns(self) -> int:
+        """That it has taken."""
+        return self._total // len(self.rows)
 
     def oldest_heard(self) -> float:
         """When the row that has waited longest was last taken."""
@@ -134,13 +149,16 @@ class Burst:
         The caller has called `count`.
         """
         self._times = self._times[:]
-        self.layout.leave(self._times, self._total // len(self.rows), self._longest_pause)
+        self.layout.leave(self._times, self.turns, self._longest_pause)
         recalls = self._history.recalls(self.heard)
+        skipped = Counter(row.counter for row in self.rows if self.turns > 1)  # by counter, the packets of a turn
         for at in [*range(self.taken, len(self.rows)), *range(self.taken)][-self._total :] if self._total else ():
             row, heard = self.rows[at], self._times[at]
             data = (self._last_turn if self.taken <= at < self.filled else self._memory)[self._places[at]]
             row.leave(data)
             if row.counter and row.number_at is not None:
+                if packets := skipped.pop(row.counter, 0):
+                    row.counter.skip(self.turns - 1, packets, self.samples[at].stride, data[row.number_at])
                 if data[row.number_at] or not row.sequence or row.sequence.last:
                     row.counter.count(data[row.number_at])
                 if row.sequence:

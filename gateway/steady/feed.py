@@ -1,6 +1,6 @@
 """Give outputs the frames of one steady sender."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ class SteadyFeed:
         self._target = inputs[0] if len(inputs) == 1 else InputGroup.of(inputs)
         self._rivals = self._whole_rivals()
         self._slots: Slots | None = None  # until it has been written back
+        self._settle: Callable[[], None] | None = None
 
     def _whole_rivals(self) -> Rivals | None:
         """If every owner of the outputs owns all of them, the other owners. Then one `maximum` merges them."""
@@ -68,13 +69,17 @@ class SteadyFeed:
         return np.frombuffer(b"".join([*(each.shown[0] for each in contributions if each.shown), b"\0"]), np.uint8)
 
     def write_back(self) -> None:
+        if self._settle:
+            self._settle()
         if self._slots is not None:
             slots, self._slots = self._slots.tobytes(), None
             for at, each in enumerate(self.contributions):
                 each.stream.levels = each.newest = slots[at * SLOTS : (at + 1) * SLOTS]
                 each.shown = (each.newest, None)
 
-    def enter(self) -> None:
+    def enter(self, settle: Callable[[], None]) -> None:
+        """`settle` calls `show` with any frame that has been put off."""
+        self._settle = settle
         for merged in self.inputs:
             merged.shortcuts[self.sender] = self
 
@@ -83,7 +88,7 @@ class SteadyFeed:
             merged.catch_up()
             if merged.shortcuts.get(self.sender) is self:
                 del merged.shortcuts[self.sender]
-        self.sender.heard = heard
+        self.sender.heard, self._settle = heard, None
 
 
 def join_alike(feeds: Sequence[SteadyFeed]) -> list[SteadyFeed]:

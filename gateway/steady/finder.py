@@ -1,25 +1,19 @@
 """Watch one sender's datagrams until they repeat as a burst."""
 
-from collections.abc import Hashable
-from itertools import pairwise
 from operator import sub
 
-from gateway.protocols import Malformed
 from gateway.sources.batch import Batch, Peer
-from gateway.sources.counter import SenderCounter
 from gateway.sources.receiver import Receiver
 from gateway.sources.rows import Row
-from gateway.sources.stride import Stride
 from gateway.steady.burst import Burst
 from gateway.steady.headers import Sample
 from gateway.steady.layout import FrameOpen, NotSteady, find_cuts
+from gateway.steady.samples import Shape, has_shape, row_of, samples_of, shape_of
 
 TURNS = 4  # that must be alike
 PATIENT_TURNS = 3
 MOST_TURNS = 12  # in which to catch the sender between two frames
 MOST_ROWS = 4096
-
-_Shape = tuple[int, bytes, bytes]  # what must stay the same in a datagram: its length, and its header around the number
 
 
 class BurstFinder:
@@ -28,8 +22,8 @@ class BurstFinder:
         self._receiver, self._peer = receiver, peer
         self._datagrams: list[bytes] = []
         self._times: list[float] = []
-        self._shapes: list[_Shape] = []  # the first turn's
-        self._rows: dict[_Shape, Row] = {}
+        self._shapes: list[Shape] = []  # the first turn's
+        self._rows: dict[Shape, Row] = {}
 
     def next_chance(self, within: int) -> int | None:
         """After how many of the sender's next datagrams a frame should begin with the burst known, if `within` so many.
@@ -85,13 +79,11 @@ class BurstFinder:
     def _add(self, data: bytes, time: float) -> None:
         seen, turn = len(self._times), len(self._shapes)
         if seen > turn:  # the second turn has begun
-            length, head, tail = self._shapes[seen % turn]
-            alike = len(data) == length and data.startswith(head) and (not tail or data.startswith(tail, len(head) + 1))
-            if not alike or seen > MOST_TURNS * turn:
+            if not has_shape(data, self._shapes[seen % turn]) or seen > MOST_TURNS * turn:
                 raise NotSteady
         else:
-            row = self._row(data)
-            shape = _shape(data, row)
+            row = row_of(self._receiver, data, self._peer)
+            shape = shape_of(data, row)
             if turn >= MOST_ROWS or (shape in self._rows and shape != self._shapes[0]):
                 raise NotSteady
             if shape not in self._rows:
@@ -101,42 +93,8 @@ class BurstFinder:
         self._times.append(time)
         self.heard = time
 
-    def _row(self, data: bytes) -> Row:
-        try:
-            row = self._receiver.row(data, self._peer)
-        except Malformed:
-            row = None
-        if row is None:
-            raise NotSteady
-        return row
-
     def _samples(self, rows: list[Row]) -> list[Sample]:
-        turn, samples = len(rows), []
-        pauses, datagrams = self._pauses((TURNS - 1) * turn), self._datagrams[-(TURNS - 1) * turn :]
-        strides: dict[Hashable, int] = {}  # most rows are numbered alike
-        for at, (row, time) in enumerate(zip(rows, self._times[-turn:], strict=True)):
-            own, stride = datagrams[at::turn], 0
-            if (sequence := row.sequence) and row.counter and row.number_at is not None:
-                numbers, known = [data[row.number_at] for data in own], sequence.stride
-                if numbers[-1] != sequence.last or known.suspected:
-                    raise NotSteady
-                if (key := (row.counter, known.size, known.proved, *numbers)) not in strides:
-                    strides[key] = _stride(numbers, known, row.counter)
-                stride = strides[key]
-            samples.append(Sample(row, own[-1], time, sorted(pauses[at::turn])[(TURNS - 1) // 2], stride))
-        return samples
-
-
-def _stride(numbers: list[int], known: Stride, counter: SenderCounter) -> int:
-    """The step between a row's numbers, which the general path must have come to trust."""
-    stride = known.size * (len(set(numbers)) > 1)
-    regular = all(stride in counter.steps(*pair) for pair in pairwise(numbers))
-    trusted = known.proved if stride else counter.stuck or counter.gap(numbers[-1] + 1) is not None
-    if not (regular and (trusted or not any(numbers))):
-        raise NotSteady
-    return stride
-
-
-def _shape(data: bytes, row: Row) -> _Shape:
-    number_at = row.header_bytes if row.number_at is None else row.number_at
-    return len(data), data[:number_at], data[number_at + 1 : row.header_bytes]
+        turn, count = len(rows), (TURNS - 1) * len(rows)
+        pauses = self._pauses(count)
+        usual = [sorted(pauses[at::turn])[(TURNS - 1) // 2] for at in range(turn)]
+        return samples_of(rows, self._datagrams[-count:], self._times[-turn:], usual)

@@ -21,6 +21,9 @@ class Gather:
         """Each of `runs` has, for every universe, where its slot 1 would lie and a mask of the slots that it fills."""
         self._flat, self._runs, self._index = flat, runs, index
         self._windows = flat if index is not None else sliding_window_view(flat, SLOTS)
+        self._table: Bytes | None = None  # all the universes, if they lie evenly spaced
+        if len(runs) == 1 and runs[0][1] is None and len(steps := set(np.diff(starts := runs[0][0]).tolist())) == 1:
+            self._table = self._windows[starts[0] :: step][: len(starts)] if (step := steps.pop()) > 0 else None
 
     @classmethod
     def of_slots(cls, flat: Bytes, index: Places, zero: int) -> Self:
@@ -37,6 +40,8 @@ class Gather:
 
     def slots(self, first: int, last: int) -> Bytes:
         """Of these universes, end to end in a new array."""
+        if self._table is not None:
+            return self._table[first:last].copy().ravel()
         if self._index is not None:
             return self._flat.take(self._index[first:last], None, None, "wrap").ravel()
         table = None

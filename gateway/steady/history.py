@@ -19,9 +19,13 @@ _Words = NDArray[np.uint64]
 
 
 class History:
-    def __init__(self, rows: NDArray[np.uint8], peer: Peer) -> None:
-        """`rows` is where each turn lies: whole words wide, with zeros after each datagram."""
-        self._words, self._peer = rows.view(np.uint64), peer
+    def __init__(self, rows: NDArray[np.uint8], lead: int, peer: Peer) -> None:
+        """`rows` is where each turn lies: whole words wide, with `lead` zeros before each datagram and more after it.
+
+        A product carries a change only upwards. So the lead should put the sequence number in a word's lowest byte,
+        or a change of level could cancel it.
+        """
+        self._words, self._lead, self._peer = rows.view("<u8"), bytes(lead), peer
         self._weights = _weights(self._words.shape[1])
         self._prints: deque[_Words] = deque(maxlen=GENERATION)
         self._times: deque[float] = deque(maxlen=GENERATION)
@@ -35,13 +39,15 @@ class History:
         first = bisect_left(self._times, now - LATEST_COPY)
         prints, times = list(self._prints)[first:], list(self._times)[first:]
         columns = np.array(prints, np.uint64).reshape(len(times), len(self._words)).T
-        return [partial(_recall, column, times, self._weights, self._peer) for column in columns]
+        return [partial(_recall, column, times, self._weights, self._lead, self._peer) for column in columns]
 
 
-def _recall(prints: _Words, times: list[float], weights: _Words, peer: Peer, data: bytes) -> Sighting | None:
-    if len(data) > weights.nbytes:
+def _recall(
+    prints: _Words, times: list[float], weights: _Words, lead: bytes, peer: Peer, data: bytes
+) -> Sighting | None:
+    if len(data := lead + data) > weights.nbytes:
         return None
-    wanted = np.frombuffer(data.ljust(weights.nbytes, b"\0"), np.uint64).dot(weights)
+    wanted = np.frombuffer(data.ljust(weights.nbytes, b"\0"), "<u8").dot(weights)
     at = prints.tobytes().rfind(wanted.tobytes())
     return (times[at // WORD], peer) if at % WORD == 0 else None
 

@@ -69,6 +69,7 @@ class Layout:
         self._breaks = [at for at, pause in enumerate(pauses) if pause > BURST_SECONDS]
         frames = {stream: row.frame for row in rows for stream in row.streams}
         self.feeds = _make_feeds(frames, ends)
+        self._in_reserve, self._unshown = not any(feed.winning for feed in self.feeds), False
         self._feed_ends = [feed.end_row for feed in self.feeds]
         self._table_rows = [0, *accumulate(len(feed.contributions) + 1 for feed in self.feeds)]
         for end in self._feed_ends:
@@ -97,9 +98,23 @@ class Layout:
         """Those that are heard with these rows, each with its row."""
         return self._streams[self._streams_before[first] : self._streams_before[last]]
 
+    def ends_a_frame(self, first: int, last: int) -> bool:
+        return bisect_left(self._feed_ends, first) < bisect_left(self._feed_ends, last)
+
     def show(self, first: int, last: int, times: Sequence[float]) -> None:
         """Pass on the frames that end between two cuts."""
-        start, stop = bisect_left(self._feed_ends, first), bisect_left(self._feed_ends, last)
+        if self._in_reserve and last - first == len(self.outranked):
+            self._unshown = True
+        else:
+            self._show_feeds(bisect_left(self._feed_ends, first), bisect_left(self._feed_ends, last), times)
+
+    def settle(self) -> None:
+        """A backup's frames are taken from the buffer only if they are wanted. Call this before part of it changes."""
+        if self._unshown:
+            self._unshown = False
+            self._show_feeds(0, len(self.feeds), self._moments)  # nothing heeds an outranked frame's time
+
+    def _show_feeds(self, start: int, stop: int, times: Sequence[float]) -> None:
         table, place = self._gather.slots(self._table_rows[start], self._table_rows[stop]), 0
         for feed in self.feeds[start:stop]:
             feed.show(table[place : place + feed.size + 1], times[feed.end_row])
@@ -122,7 +137,7 @@ class Layout:
 
     def enter(self) -> None:
         for feed in self.feeds:
-            feed.enter()
+            feed.enter(self.settle)
 
     def leave(self, times: Sequence[float], turns: int, longest_pause: float) -> None:
         for feed in self.feeds:

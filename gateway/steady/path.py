@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Callable
 from functools import partial
 
 from gateway.sources.assembler import PATIENCE
@@ -12,20 +13,25 @@ from gateway.sources.stream import Stream
 from gateway.sources.table import SHORTEST_SILENCE, SourceTable, Watcher
 from gateway.steady.burst import Burst
 from gateway.steady.finder import BurstFinder
-from gateway.steady.layout import NotSteady, contributions_of
+from gateway.steady.layout import LONGEST_HOLD, NotSteady, contributions_of
+from gateway.steady.rejoin import Rejoin
 
 FEWEST_ROWS = 3  # a shorter burst costs no less this way
 LONGEST_SILENCE = 1.5  # consoles repeat a still look about once a second
 BEHIND_SECONDS = 0.1  # from a datagram's arrival until it is read
 MAX_SENDERS = 16  # that are steady or being watched
 FIRST_RETRY_SECONDS, LONGEST_RETRY_SECONDS = 0.25, 8.0
+REJOIN_SECONDS = 0.3  # after a mishap, for the old burst to come again; then the sender is learnt afresh
+REJOIN_TURNS = 3  # leaving and rejoining cost what the fast path saves in so many turns
+MOST_CREDIT = 24  # turns
 
 
 class _SteadySender:
     """A burst, and all that it depends on."""
 
-    def __init__(self, burst: Burst, now: float) -> None:
+    def __init__(self, burst: Burst, now: float, credit: int = 2 * REJOIN_TURNS) -> None:
         self.burst, self.since = burst, now
+        self.credit = credit  # the turns that its recent spells have saved, less the cost of rejoining
         self.counters = {row.counter for row in burst.rows if row.counter}
         inputs = [merged for feed in burst.layout.feeds for merged in feed.inputs]
         self.universes = {merge.universe for merged in inputs for merge in merged.merges}
@@ -40,14 +46,15 @@ class _SteadySender:
 
 
 class FastPath(Watcher):
-    def __init__(self, receiver: Receiver, table: SourceTable) -> None:
+    def __init__(self, receiver: Receiver, table: SourceTable, on_bug: Callable[[Exception], None]) -> None:
         self.fewest_rows: float = FEWEST_ROWS
         self.taken = 0  # datagrams
         self.deadline: float | None = None  # for `advance`
-        self.bugs: list[Exception] = []
+        self._on_bug = on_bug
         self._receiver, self._table, self._dropped = receiver, table, table.tally.dropped[receiver.protocol]
         self._steady: dict[Peer, _SteadySender] = {}
         self._finders: dict[Peer, BurstFinder] = {}
+        self._rejoining: dict[Peer, tuple[Rejoin, int, float]] = {}  # each with its credit, and when to give up
         self._heard: Counter[Peer] = Counter()  # the general way, since the last tick
         self._retries: dict[Peer, tuple[float, float]] = {}  # when, and after how long a wait
         self._given_up: list[Batch] = []  # kept for a burst that will not be finished
@@ -93,7 +100,7 @@ class FastPath(Watcher):
             if failure is NotSteady and self._set_aside(rest):
                 return
             if failure:
-                self._leave(peer)
+                self._leave(peer, mishap=failure is NotSteady)
             self._general(rest)
 
     def _set_aside(self, batch: Batch) -> bool:
@@ -101,7 +108,7 @@ class FastPath(Watcher):
         asides = [self._receiver.is_aside(data) for data in batch.datagrams()]
         if any(asides):
             self.judged_at = self._now
-            self.bugs += self._receiver.receive(batch.select([at for at, aside in enumerate(asides) if aside]))
+            self._judge(batch.select([at for at, aside in enumerate(asides) if aside]))
             if others := [at for at, aside in enumerate(asides) if not aside]:
                 self._from_one(batch.select(others))
         return any(asides)
@@ -112,7 +119,8 @@ class FastPath(Watcher):
         if self._now - batch.times[0] > BEHIND_SECONDS:
             self._behind_at = self._now
             self._retries.clear()
-        self.bugs += self._receiver.receive(batch)
+            self._rejoining.clear()  # batches now end anywhere, which only a finder copes with
+        self._judge(batch)
         if len(self._heard) < 4 * MAX_SENDERS:
             self._heard.update(batch.peers)
         for peer, finder in list(self._finders.items()):
@@ -123,16 +131,28 @@ class FastPath(Watcher):
                 self._note_bug(error)
                 self._finders.pop(peer, None)
                 self._retry_later(peer)
+        for peer, (rejoin, credit, _) in list(self._rejoining.items()):
+            try:
+                if burst := rejoin.watch(batch):
+                    del self._rejoining[peer]
+                    self._enter(peer, _SteadySender(burst, self._now, credit))
+            except Exception as error:
+                self._note_bug(error)
+                self._rejoining.pop(peer, None)
+
+    def _judge(self, batch: Batch) -> None:
+        for bug in self._receiver.receive(batch):
+            self._on_bug(bug)
 
     def _note_bug(self, error: Exception) -> None:
         """A bug here costs only speed, since the general path takes over."""
         if not isinstance(error, NotSteady):
-            self.bugs.append(error)
+            self._on_bug(error)
 
     def _enter(self, peer: Peer, sender: _SteadySender) -> None:
         if any(counter.catch_up for counter in sender.counters):
             raise NotSteady  # the source sends from two ports
-        del self._finders[peer]
+        self._finders.pop(peer, None)
         self._steady[peer] = sender
         for counter in sender.counters:
             counter.catch_up = partial(self._catch_up, peer)
@@ -143,7 +163,7 @@ class FastPath(Watcher):
         self._leave(peer)
         self._replay()
 
-    def _leave(self, peer: Peer) -> None:
+    def _leave(self, peer: Peer, mishap: bool = False) -> None:
         """This changes nothing in the source table, so it is safe in the middle of such a change."""
         sender = self._steady.pop(peer)
         for counter in sender.counters:
@@ -152,7 +172,14 @@ class FastPath(Watcher):
         if waiting := sender.burst.leave(self._receiver.protocol):
             self._given_up.append(waiting)
             self.deadline = self._now
-        if self._now - sender.since > FIRST_RETRY_SECONDS:
+        credit = min(sender.credit + sender.burst.turns, MOST_CREDIT) - REJOIN_TURNS
+        if mishap and credit >= 0:
+            self._rejoining[peer] = (
+                Rejoin(self._receiver, peer, sender.burst.samples),
+                credit,
+                self._now + REJOIN_SECONDS,
+            )
+        if self._now - sender.since > FIRST_RETRY_SECONDS or peer in self._rejoining:
             self._retries.pop(peer, None)
         else:
             self._retry_later(peer)
@@ -165,12 +192,13 @@ class FastPath(Watcher):
 
     def _replay(self) -> None:
         while self._given_up:
-            self.bugs += self._receiver.receive(self._given_up.pop(0))
+            self._judge(self._given_up.pop(0))
 
     def leave_all(self) -> None:
         for peer in list(self._steady):
             self._leave(peer)
         self._finders.clear()
+        self._rejoining.clear()
         self._replay()
 
     def count(self) -> None:
@@ -180,7 +208,11 @@ class FastPath(Watcher):
 
     def _patience(self, burst: Burst) -> float | None:
         """When an open frame must be left to the frame rules, which wait at least this long after a whole one."""
-        return burst.heard + PATIENCE * self._table.open_frames.gap if burst.filled > burst.taken else None
+        if burst.filled == burst.taken:
+            return None
+        if burst.layout.ends_a_frame(burst.taken, burst.filled):  # which must not wait long for another device's
+            return burst.heard + 2 * LONGEST_HOLD
+        return burst.heard + PATIENCE * self._table.open_frames.gap
 
     def _plan(self) -> None:
         self.deadline = self._now if self._given_up else None
@@ -192,26 +224,26 @@ class FastPath(Watcher):
         """What the steady senders should send next, unless another sender would have to wait for that too."""
         if not self._steady or self._now - self._general_at < SHORTEST_SILENCE:
             return None
-        if len(self._steady) == 1:
-            (sender,) = self._steady.values()
-            return sender.burst.expectation()
-        bursts = [sender.burst for sender in self._steady.values()]
-        if begun := [burst for burst in bursts if burst.filled]:
-            return begun[0].expectation() if len(begun) == 1 else None
-        expected = [burst.expectation() for burst in bursts]
-        return Expectation(min([each.wanted for each in expected]), min([each.seconds for each in expected]), False)
+        least = None
+        for sender in self._steady.values():
+            expected = sender.burst.expectation()
+            if least and least.begun and expected.begun:
+                return None
+            if least is None or expected.begun or (expected < least and not least.begun):
+                least = expected
+        return least
 
     def advance(self, now: float, read_until: float) -> None:
         self._now = now
         if self.deadline is not None:
             for peer, sender in list(self._steady.items()):
                 if (due := self._patience(sender.burst)) is not None and read_until >= due:
-                    self._leave(peer)
+                    self._leave(peer, mishap=True)
             self._replay()
             self._plan()
 
     def tick(self, now: float) -> None:
-        if not (self._steady or self._heard or self._finders or self._retries):
+        if not (self._steady or self._heard or self._finders or self._rejoining or self._retries):
             return
         self.count()
         for peer, sender in list(self._steady.items()):
@@ -221,20 +253,22 @@ class FastPath(Watcher):
         self._replay()
         self._finders = {peer: each for peer, each in self._finders.items() if now - each.heard <= LONGEST_SILENCE}
         self._retries = {peer: each for peer, each in self._retries.items() if now < each[0] + LONGEST_RETRY_SECONDS}
+        self._rejoining = {peer: each for peer, each in self._rejoining.items() if now < each[2]}
+        followed = {*self._steady, *self._finders, *self._rejoining}
         for peer, datagrams in self._heard.items():
-            known = peer in self._steady or peer in self._finders or now < self._retries.get(peer, (now,))[0]
-            if datagrams >= self.fewest_rows and not known and len(self._steady) + len(self._finders) < MAX_SENDERS:
+            waits = peer in followed or now < self._retries.get(peer, (now,))[0]
+            if datagrams >= self.fewest_rows and not waits and len(followed) < MAX_SENDERS:
                 self._finders[peer] = BurstFinder(self._receiver, peer, now)
+                followed.add(peer)
         self._heard.clear()
 
-    def calm_streams(self, now: float, seconds: float) -> int:
-        """The streams of the senders that are running, and could be silent for so many seconds with no effect."""
-        streams = 0
-        for sender in self._steady.values() if now - self._general_at > SHORTEST_SILENCE else ():
-            silence = now - sender.burst.oldest_heard()
-            if silence < SHORTEST_SILENCE and silence + seconds < sender.longest_silence:
-                streams += sender.burst.layout.stream_count
-        return streams
+    def calms(self, now: float) -> list[tuple[float, int]]:
+        """For each sender that is running: how long it could be silent with no effect, and how many streams it has."""
+        return [
+            (sender.longest_silence - silence, sender.burst.layout.stream_count)
+            for sender in (self._steady.values() if now - self._general_at > SHORTEST_SILENCE else ())
+            if (silence := now - sender.burst.oldest_heard()) < SHORTEST_SILENCE
+        ]
 
     def changed(self, stream: Stream, now: float) -> None:
         """Who owns what may be different now."""

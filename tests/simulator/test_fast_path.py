@@ -74,13 +74,19 @@ def compare(config, settings, protocol, packets, read_every):
     return taken / len(packets)
 
 
+def lose_some(chance, packets):
+    """Often enough to end many steady spells."""
+    return network.lose(packets, set(chance.sample(packets[len(packets) // 3 :], chance.randint(3, 12))))
+
+
+@pytest.mark.parametrize("trouble", [mishap, lose_some])
 @pytest.mark.parametrize("seed", SEEDS)
-def test_any_sender_patch_and_mishap(seed):
+def test_any_sender_patch_and_mishap(seed, trouble):
     chance = random.Random(seed)
     usual = {"order": chance.choice(["ascending", "fixed"]), "changes_only": False, "repeats": False}
     while cannot_tell(habits := Habits.draw(chance, **usual, pace=chance.choice(["burst", "burst", "paced"]))):
         pass
-    packets = mishap(chance, perform(habits, FRAMES, chance).packets)
+    packets = trouble(chance, perform(habits, FRAMES, chance).packets)
     if chance.random() < 0.4 and habits.protocol != "ddp":
         rival = perform(
             replace(habits, numbering="apart", restarts=False), chance.choice([40, FRAMES]), chance, 1000.6137

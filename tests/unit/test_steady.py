@@ -86,6 +86,27 @@ def test_a_lost_packet(protocol, missing):
 
 
 @each_protocol
+@pytest.mark.parametrize("missing", [0, 2, 3])
+def test_the_fast_path_goes_on_two_frames_after_each_loss(protocol, missing):
+    def story(desk):
+        for _ in range(12):
+            desk.send([each for at, each in enumerate(desk.burst()) if at != missing])
+            assert (desk.run(2), desk.run(1)) == (False, desk.path.taken > 0)
+            desk.run(3)
+
+    both_ways(protocol, story)
+
+
+def test_a_sender_that_loses_too_much_to_gain_by_rejoining_is_left_on_the_general_path():
+    desk, spells = Desk(Stage(TWO_OUTPUTS), "sacn"), []
+    desk.run(60)
+    for _ in range(30):
+        desk.send(desk.burst()[1:])
+        spells.append(desk.run(3))
+    assert (all(spells[:8]), any(spells[15:])) == (True, False)
+
+
+@each_protocol
 def test_a_burst_that_is_read_in_pieces_or_with_the_next(protocol):
     def story(desk):
         first, second, third = desk.burst(), desk.burst(), desk.burst()
@@ -471,14 +492,14 @@ def ticks_in(desk, frames):
 
 
 @pytest.mark.parametrize(
-    ("config", "calm"),
-    [(slots_of(range(1, 5)), True), (slots_of(range(1, 5), on_loss="fade", loss_timeout_s=0.3), False)],
+    ("config", "ticks"),
+    [(slots_of(range(1, 5)), 4), (slots_of(range(1, 5), on_loss="fade", loss_timeout_s=0.3), 20)],
     ids=["nothing can time out", "a loss timeout is short"],
 )
-def test_a_calm_engine_ticks_less_often(config, calm):
+def test_a_calm_engine_ticks_less_often(config, ticks):
     desk = Desk(Stage(config), "sacn")
     desk.run(30)
-    assert ticks_in(desk, 160) == pytest.approx(10 if calm else 40, abs=1)
+    assert ticks_in(desk, 160) == pytest.approx(ticks, abs=1)
 
 
 @pytest.mark.parametrize("frames", range(1, 17, 3))
