@@ -25,6 +25,7 @@ _SPLITS = {
     SLOTS_AT + count: struct.Struct(f"{SEQUENCE_AT}sB{SLOTS_AT - SEQUENCE_AT - 1}s{count}s").unpack
     for count in range(SLOTS + 1)
 }
+_CID = slice(22, 38)
 _RESERVED_TO_TOP = bytes(min(value, sacn.TOP_PRIORITY) for value in range(256))
 
 Header = tuple[bytes, bytes, Source]  # all of a data packet but its number and slots, and who sent it
@@ -85,7 +86,7 @@ class SacnReceiver(UniverseReceiver, Watcher):
         # A stream repeats its header, so a header that passed every check once need not be decoded again.
         try:
             head, number, tail, slots = _SPLITS[len(data)](data)
-            stream = self._checked[head, tail, self._table.by_path["sacn", head[22:38], peer.address]]
+            stream = self._checked[head, tail, self._table.by_path["sacn", head[_CID], peer.address]]
         except KeyError:
             stream = None
         if stream is None or len(slots) != stream.slots:
@@ -155,8 +156,11 @@ class SacnReceiver(UniverseReceiver, Watcher):
             self._checked[header] = stream
 
     def row(self, data: bytes, peer: Peer) -> Row | None:
+        source = self._paths.find(data[_CID], peer.address)
+        stream = source and self._checked.get((data[:SEQUENCE_AT], data[SEQUENCE_AT + 1 : SLOTS_AT], source))
+        if stream and len(data) == SLOTS_AT + stream.slots:
+            return UniverseRow.of(stream, SLOTS_AT, SEQUENCE_AT)
         packet = sacn.decode(data)
-        source = self._paths.find(packet.cid, peer.address)
         if isinstance(packet, sacn.Sync):
             row = SyncRow(header_bytes=len(data), number_at=sacn.SYNC_SEQUENCE_AT, group=None)
             if group := self._syncs.get((source, packet.address)) if source else None:
@@ -168,8 +172,7 @@ class SacnReceiver(UniverseReceiver, Watcher):
         if packet.universe not in self._table.universes:
             layout = Row(header_bytes=SLOTS_AT, number_at=SEQUENCE_AT)
             return self._stray_row(layout, source, peer, packet.universe, packet.name)
-        stream = source and self._checked.get((data[:SEQUENCE_AT], data[SEQUENCE_AT + 1 : SLOTS_AT], source))
-        return UniverseRow.of(stream, SLOTS_AT, SEQUENCE_AT) if stream else None
+        return None
 
     def is_aside(self, data: bytes) -> bool:
         return sacn.is_discovery(data)

@@ -142,7 +142,7 @@ class Sequence:
             counter.stuck = False
             counter.uses_zero |= number == 0 and last > 0  # a sender may begin at 0 and never use it again
         self._step = 0 if last is None else (number - last) % counter.modulus
-        if number or last or not counter.packets:  # a stream that stays at 0 is not numbered
+        if number or last or shared or not counter.packets:  # otherwise, a stream that stays at 0 is not numbered
             counter.count(number, shared)
         self.recent.add(packet, peer, now)
         self.paths[peer.address] = peer.port, now

@@ -162,7 +162,7 @@ class Burst:
                 if data[row.number_at] or not row.sequence or row.sequence.last:
                     row.counter.count(data[row.number_at])
                 if row.sequence:
-                    row.sequence.recent.begin_generation(recalls[at], heard)
+                    row.sequence.recent.add_recall(recalls[at], heard)
                     row.sequence.skip_to(data, data[row.number_at], self._peer, heard)
         waiting = slice(self.taken, self.filled)
         peers = [self._peer] * len(self._filled_times)

@@ -22,8 +22,8 @@ BEHIND_SECONDS = 0.1  # from a datagram's arrival until it is read
 MAX_SENDERS = 16  # that are steady or being watched
 FIRST_RETRY_SECONDS, LONGEST_RETRY_SECONDS = 0.25, 8.0
 REJOIN_SECONDS = 0.3  # after a mishap, for the old burst to come again; then the sender is learnt afresh
-REJOIN_TURNS = 3  # leaving and rejoining cost what the fast path saves in so many turns
-MOST_CREDIT = 24  # turns
+REJOIN_TURNS = 4  # leaving and rejoining cost what the fast path saves in so many turns
+MOST_CREDIT = 32  # turns
 
 
 class _SteadySender:

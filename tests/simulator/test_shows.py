@@ -86,7 +86,7 @@ def counted(stage):
     return stats.frames + stats.skipped
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", sorted({*SEEDS, 135, 142}))  # there, one counter gives a stream 0 twice running
 def test_a_clean_link_shows_every_frame_whole_and_counts_no_loss(seed):
     chance, show = draw(seed)
     stage, looks = watch(show, network.jitter(show.packets, chance, min(show.habits.step, 0.001) / 4), chance)

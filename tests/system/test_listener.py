@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+import random
 import socket
 
 import pytest
@@ -98,3 +99,23 @@ async def test_the_memory_of_a_long_batch_is_given_back_but_not_that_of_packets_
     rig.listener.shrink()
     rig.listener.drain()
     assert (rig.batches[-1], rows[199].any()) == (list(range(200, 220)), False)
+
+
+async def test_batches_of_one_length_from_two_senders_keep_their_senders(rig):
+    ports = []
+    rig.listener._deliver = lambda batch: ports.append([peer.port for peer in batch.peers])
+    with socket.socket(type=socket.SOCK_DGRAM) as one, socket.socket(type=socket.SOCK_DGRAM) as other:
+        turns = [(one, one), (other, other), (one, other), (one, one), (other, one)]
+        for turn in turns:
+            for sender in turn:
+                sender.sendto(b"same", rig._target)
+            rig.listener.drain()
+        assert ports == [[sender.getsockname()[1] for sender in turn] for turn in turns]
+
+
+async def test_many_sockets_with_several_packets_each_give_them_in_order_of_arrival(rig):
+    targets = [rig.listener.open_side(loopback_address()).getsockname() for _ in range(12)]
+    for rig._target in random.Random(1).choices(targets, k=100):
+        rig.send(1)
+    await rig.settle()
+    assert rig.batches == [list(range(100))]

@@ -92,7 +92,7 @@ def test_the_fast_path_goes_on_two_frames_after_each_loss(protocol, missing):
         for _ in range(12):
             desk.send([each for at, each in enumerate(desk.burst()) if at != missing])
             assert (desk.run(2), desk.run(1)) == (False, desk.path.taken > 0)
-            desk.run(3)
+            desk.run(4)
 
     both_ways(protocol, story)
 
@@ -567,3 +567,49 @@ def test_a_sync_that_is_read_apart_from_its_longer_data_stays_on_the_fast_path(p
         assert desk.path.taken - before == 5 * (before > 0)
 
     both_ways(protocol, story, sync=True)
+
+
+def test_a_level_cannot_cancel_the_number_in_a_packet_s_print():
+    """Both lie in the top byte of a 64-bit word, if words are counted from the start of an sACN packet."""
+    desk = Desk(Stage(TWO_OUTPUTS), "sacn")
+    desk.run(60)
+    desk.path.leave_all()
+    recent = next(desk.stage.table.streams()).sequence.recent
+    known = [
+        level for level in range(256) for number in (49, 50, 51) if sacn(1, [50, level, 7], number, sync=9) in recent
+    ]
+    assert known == [1]
+
+
+@by_universe
+def test_a_finished_frame_does_not_wait_long_for_another_device_s_lost_packet(protocol):
+    desk = Desk(Stage(slots_of((1, 3)) + slots_of((2, 4), name="other")), protocol)
+    assert desk.run(30)
+    desk.send(desk.burst()[:3], 0.004)
+    assert desk.stage.shown[-1] == [31, 31]
+
+
+@pytest.mark.parametrize("piece", [0, 2], ids=["between bursts", "in a burst"])
+def test_a_backup_takes_over_with_its_last_whole_frame(piece):
+    desk = Desk(Stage(slots_of(range(1, 5))), "sacn")
+    backup = Desk(desk.stage, "sacn", address=B, priority=50, cid=cid(2))
+    backup.scale = 3
+    assert [(backup.run(1), desk.run(1)) for _ in range(30)][-1] == (True, True)
+    if piece:
+        backup.send(backup.burst()[:piece], 0)
+    desk.send([sacn(u, [], desk.frame + 1, options=0x40) for u in desk.universes], 0.008)
+    assert desk.stage.shown[-1] == [90] * 4
+
+
+@each_protocol
+def test_a_late_copy_is_known_after_several_short_spells(protocol):
+    def story(desk):
+        desk.send(original := desk.burst(), 0.01)
+        for _ in range(4):
+            desk.send(desk.burst()[1:], 0.01)
+            for _ in range(4):
+                desk.send(desk.burst(), 0.01)
+        desk.send(original)
+        assert desk.stage.dropped(protocol) == {"duplicate": 4}
+
+    both_ways(protocol, story)
