@@ -79,11 +79,17 @@ def latency(labs):
 
 
 def pacing(labs):
-    """The delay of the last of 24 lines, and of the first, which waits for the most other packets."""
-    for line, name in ((0, "first"), (23, "last")):
+    """The delay of the last of 24 lines, and of the first, which waits for the most other packets.
+
+    A paced sender spins. Unless the cores are kept apart, the kernel may wake the gateway behind it.
+    """
+    cores = os.sched_getaffinity(0)
+    for line, name, apart in ((0, "first", True), (23, "last", True), (0, "first", False)):
         lab = labs()
         pi, delays = lab.pi(), ([], [])
+        os.sched_setaffinity(0, cores - {min(cores)} if apart else cores)  # the gateway inherits this
         lab.gateway(outputs_toml(24, lambda each, line=line: 'driver = "pwm"' * (each == line)), env=pi.env)
+        os.sched_setaffinity(0, {min(cores)} if apart else cores)
         load = lab.load(120, varied=False)
         load.timed_packet = 5 * line + 4
         for _ in range(ROUNDS):
@@ -93,7 +99,8 @@ def pacing(labs):
         burst, paced = map(median, delays)
         figures = f"median {paced:.2f} ms; in bursts {burst:.2f}"
         report(
-            f"Last packet to transfer with packets spread over 7 ms, {name} of 24 lines",
+            f"Last packet to transfer with packets spread over 7 ms, {name} of 24 lines, "
+            f"sender on {'its own core' if apart else 'any core'}",
             figures,
             "1 ms more",
             paced <= burst + 1,
