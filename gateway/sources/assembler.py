@@ -117,6 +117,9 @@ class FrameAssembler(Generic[P, Content]):
         rhythm = self.rhythm
         if piece is rhythm.first and len(self.arrived) >= self._expected:
             return True
+        renumbered = number != self._number and None not in (number, self._number)
+        if renumbered and rhythm.numbered_alike and rhythm.always_whole and not rhythm.last:
+            return True
         if piece in self.arrived:
             # With no order to go by, a second packet is the only sign of a new frame, changed or not.
             unordered = rhythm.always_whole and not rhythm.last

@@ -131,7 +131,7 @@ def test_joining_in_mid_frame_rights_itself(seed):
     assert torn(show, looks) == [], show.habits
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", sorted({*SEEDS, 249}))  # there, only the numbers show where a frame begins
 def test_reordering_inside_frames_tears_none(seed):
     chance, show = draw(seed, repeats=False)
     _, looks = watch(show, network.swap_neighbours(show.packets, chance, 0.03), chance)
