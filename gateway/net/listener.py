@@ -60,7 +60,7 @@ class Listener(SocketSet):
         """Return how many datagrams that was. Under a flood it stops after a buffer's worth."""
         discarded = 0
         while discarded < self._buffer_bytes // SMALLEST_COST and self._reader.read(dict(self._poller.poll(0))):
-            discarded, self._reader.count = discarded + self._reader.count, 0
+            discarded += self._reader.discard()
         return discarded
 
     def _readable(self) -> None:

@@ -27,7 +27,7 @@ _DATA_AT = socket.CMSG_LEN(0)  # in a control message, after its length, level a
 _TYPE_AT = ctypes.sizeof(c_size_t) + ctypes.sizeof(c_int)
 _MOST_A_CALL = 1024  # UIO_MAXIOV
 _MANY_SOCKETS = 8
-_SHAPES_KEPT = 4
+_OUTLINES_KEPT = 4
 
 
 class _Vector(ctypes.Structure):
@@ -83,7 +83,7 @@ class _Peers(dict[bytes, Peer]):
         return peer
 
 
-class _Shape(NamedTuple):
+class _Outline(NamedTuple):
     """All of a batch but its contents and times. A steady sender's is the same every time."""
 
     written: tuple[bytes, ...]  # by the kernel: the messages, the names, and a column for each byte of our address
@@ -124,7 +124,7 @@ class BatchReader:
         self._stamps: Stamps | None = None
         self._local_at: int | None = None  # in a datagram's control data, or 0 if our address is not there
         self._peers = _Peers()
-        self._shapes: deque[_Shape] = deque(maxlen=_SHAPES_KEPT)
+        self._outlines: deque[_Outline] = deque(maxlen=_OUTLINES_KEPT)
 
     def read(self, descriptors: Collection[int]) -> int:
         """Add what is waiting on these sockets, as far as there is room. Return how many datagrams that is.
@@ -150,6 +150,11 @@ class BatchReader:
             self._largest, self._highest = count, max(count, self._highest)
         return added
 
+    def discard(self) -> int:
+        """Forget what has been read, and return how many datagrams that was."""
+        count, self.count = self.count, 0
+        return count
+
     def take(self) -> Batch:
         """What has been read, in the order of reading. The rows are reused by the next read."""
         count, self.count = self.count, 0
@@ -159,16 +164,16 @@ class BatchReader:
             self._learn_controls(controls)
         if local_at := self._local_at:
             written += tuple([controls[at::_CONTROL_BYTES] for at in range(local_at, local_at + 4)])
-        for shape in self._shapes:
-            if shape[0] == written:
+        for outline in self._outlines:
+            if outline.written == written:
                 break
         else:
-            self._shapes.appendleft(shape := self._shape(count, written))
-        _, rows, lengths, peers = shape
+            self._outlines.appendleft(outline := self._outline(count, written))
+        _, rows, lengths, peers = outline
         times = self._stamps.arrivals(controls) if self._stamps else [time.monotonic()] * count
         return Batch(self._protocol, rows, lengths, times, peers)
 
-    def _shape(self, count: int, written: tuple[bytes, ...]) -> _Shape:
+    def _outline(self, count: int, written: tuple[bytes, ...]) -> _Outline:
         _, names, *local_bytes = written
 
         def peer(row: int) -> Peer:
@@ -178,7 +183,7 @@ class BatchReader:
         alike = names == names[:_NAME_BYTES] * count and all(each == each[:1] * count for each in local_bytes)
         peers = [peer(0)] * count if alike else list(map(peer, range(count)))
         lengths = self._lengths[:count].copy()
-        return _Shape(written, self._rows[:count, : lengths.max()], lengths, peers)
+        return _Outline(written, self._rows[:count, : lengths.max()], lengths, peers)
 
     def shrink(self) -> None:
         """Give back the rows that no batch has needed since the last call, or the longest stall would keep them."""

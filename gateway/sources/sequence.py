@@ -29,6 +29,7 @@ class Sequence:
         self._arrived = 0  # the last number, whether or not it was taken
         self._opening: bytes | None = None  # the packet with which this run of the sender began
         self._step = 0  # the last one taken
+        self._has_moved = False
         self._peer: Peer | None = None  # of the last packet taken
         self._heard = 0.0
         self._interval = 0.0  # the usual time for a stride
@@ -142,7 +143,10 @@ class Sequence:
             counter.stuck = False
             counter.uses_zero |= number == 0 and last > 0  # a sender may begin at 0 and never use it again
         self._step = 0 if last is None else (number - last) % counter.modulus
-        if number or last or shared or not counter.packets:  # otherwise, a stream that stays at 0 is not numbered
+        if self._step:
+            self._has_moved = True
+        # A stream that stays at 0 is not numbered, though a shared counter can give one 0 several times running.
+        if number or last or (shared and self._has_moved) or not counter.packets:
             counter.count(number, shared)
         self.recent.add(packet, peer, now)
         self.paths[peer.address] = peer.port, now

@@ -21,7 +21,6 @@ LONGEST_SILENCE = 1.5  # consoles repeat a still look about once a second
 BEHIND_SECONDS = 0.1  # from a datagram's arrival until it is read
 MAX_SENDERS = 16  # that are steady or being watched
 FIRST_RETRY_SECONDS, LONGEST_RETRY_SECONDS = 0.25, 8.0
-REJOIN_SECONDS = 0.3  # after a mishap, for the old burst to come again; then the sender is learnt afresh
 REJOIN_TURNS = 4  # leaving and rejoining cost what the fast path saves in so many turns
 MOST_CREDIT = 32  # turns
 
@@ -54,7 +53,7 @@ class FastPath(Watcher):
         self._receiver, self._table, self._dropped = receiver, table, table.tally.dropped[receiver.protocol]
         self._steady: dict[Peer, _SteadySender] = {}
         self._finders: dict[Peer, BurstFinder] = {}
-        self._rejoining: dict[Peer, tuple[Rejoin, int, float]] = {}  # each with its credit, and when to give up
+        self._rejoining: dict[Peer, Rejoin] = {}
         self._heard: Counter[Peer] = Counter()  # the general way, since the last tick
         self._retries: dict[Peer, tuple[float, float]] = {}  # when, and after how long a wait
         self._given_up: list[Batch] = []  # kept for a burst that will not be finished
@@ -131,11 +130,11 @@ class FastPath(Watcher):
                 self._note_bug(error)
                 self._finders.pop(peer, None)
                 self._retry_later(peer)
-        for peer, (rejoin, credit, _) in list(self._rejoining.items()):
+        for peer, rejoin in list(self._rejoining.items()):
             try:
                 if burst := rejoin.watch(batch):
                     del self._rejoining[peer]
-                    self._enter(peer, _SteadySender(burst, self._now, credit))
+                    self._enter(peer, _SteadySender(burst, self._now, rejoin.credit))
             except Exception as error:
                 self._note_bug(error)
                 self._rejoining.pop(peer, None)
@@ -174,11 +173,7 @@ class FastPath(Watcher):
             self.deadline = self._now
         credit = min(sender.credit + sender.burst.turns, MOST_CREDIT) - REJOIN_TURNS
         if mishap and credit >= 0:
-            self._rejoining[peer] = (
-                Rejoin(self._receiver, peer, sender.burst.samples),
-                credit,
-                self._now + REJOIN_SECONDS,
-            )
+            self._rejoining[peer] = Rejoin(self._receiver, peer, sender.burst.samples, credit, self._now)
         if self._now - sender.since > FIRST_RETRY_SECONDS or peer in self._rejoining:
             self._retries.pop(peer, None)
         else:
@@ -253,7 +248,7 @@ class FastPath(Watcher):
         self._replay()
         self._finders = {peer: each for peer, each in self._finders.items() if now - each.heard <= LONGEST_SILENCE}
         self._retries = {peer: each for peer, each in self._retries.items() if now < each[0] + LONGEST_RETRY_SECONDS}
-        self._rejoining = {peer: each for peer, each in self._rejoining.items() if now < each[2]}
+        self._rejoining = {peer: each for peer, each in self._rejoining.items() if now < each.until}
         followed = {*self._steady, *self._finders, *self._rejoining}
         for peer, datagrams in self._heard.items():
             waits = peer in followed or now < self._retries.get(peer, (now,))[0]

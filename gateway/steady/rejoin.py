@@ -12,10 +12,12 @@ from gateway.steady.layout import FrameOpen, NotSteady, find_cuts
 from gateway.steady.samples import has_shape, row_of, samples_of, shape_of
 
 TURNS = 2  # that must be whole: a loss shows in the first, and is counted in the second
+PATIENCE_SECONDS = 0.3  # then the sender is learnt afresh
 
 
 class Rejoin:
-    def __init__(self, receiver: Receiver, peer: Peer, before: Sequence[Sample]) -> None:
+    def __init__(self, receiver: Receiver, peer: Peer, before: Sequence[Sample], credit: int, now: float) -> None:
+        self.credit, self.until = credit, now + PATIENCE_SECONDS
         self._receiver, self._peer = receiver, peer
         self._shapes = [shape_of(sample.data, sample.row) for sample in before]
         self._pauses = [sample.pause for sample in before]
