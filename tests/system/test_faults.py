@@ -14,7 +14,7 @@ from contextlib import suppress
 import pytest
 
 from gateway.daemon import serving
-from gateway.service.threaded import LONGEST_RETRY_SECONDS
+from gateway.service.threaded import LONGEST_RETRY_SECONDS, MAX_HUNG_THREADS
 from tests.support import packets
 from tests.support.pi import build_shim
 from tests.support.programs import PIXELGATE, background, eventually, need, pixelgate
@@ -39,6 +39,16 @@ def test_a_device_is_marked_down_and_comes_back_with_the_current_frame(pi, start
     assert machine.looks(driver, "jk-0807", 1)[-1] == [[3] * 3]
     assert (gateway.log.count("is down") in (1, 2), gateway.log.count("working again")) == (True, 1)
     assert (gateway.metric("output_errors_total", output="other"), LONGEST_RETRY_SECONDS <= 5) == (0, True)
+
+
+def test_a_dma_that_stalls_more_often_than_threads_may_hang_still_comes_back(pi, start):
+    machine = pi("pi4")
+    gateway = start(output(driver="pwm"), env=machine.env)
+    machine.write("/hang")
+    eventually(lambda: gateway.metric("output_errors_total") > MAX_HUNG_THREADS, timeout=60)
+    assert "the DMA transfer hangs" in gateway.log
+    machine.remove("/hang")
+    eventually(lambda: gateway.metric("output_up"), 1)
 
 
 def test_a_hung_device_does_not_keep_the_service_from_stopping(pi, start):

@@ -28,7 +28,9 @@ log = logging.getLogger(__name__)
 MEMORY_ORDER = 0x18000810  # a four-colour strip type that sends a pixel's bytes as they lie in memory
 POLL_SECONDS = 0.0002  # the library polls the DMA; sleep through all but this much of a frame
 RUSHED_POLL_SECONDS = 0.0006  # while frames queue for the line, since waking late would slow them
-DMA_ACTIVE = 1
+DMA_ACTIVE, DMA_ERROR, DMA_RESET = 1, 1 << 8, 1 << 31  # in a channel's control register
+LOOK_SECONDS = 0.00001  # between two looks at a transfer that should be ending
+STALL_SECONDS = 1.0  # after it should have ended
 PWM_POLARITY = (1 << 4, 1 << 12)  # in the control register, by channel
 FIFO_SAMPLES = 64 * 32  # the most that a block has yet to send when the DMA is done
 LOOKS_A_TRANSFER = 50  # at the DMA's status, while it is timed
@@ -139,7 +141,20 @@ class DmaDevice(Device):
         if (remaining := self.free_at - self._poll_seconds - time.monotonic()) > 0:
             time.sleep(remaining)
         # `render` fills the buffer before it waits, which would tear the frame on the wire.
-        self._check(self._lib.ws2811_wait(self._state))
+        if not (self._private and self._ends_well(self._private)):
+            self._check(self._lib.ws2811_wait(self._state))
+
+    def _ends_well(self, private: lib.PrivateDevice) -> bool:
+        """Wait for the DMA. The library would spin for ever on one that has stalled, and so would its `fini`."""
+        planned_end = self.free_at - time.monotonic() + crystal_time()
+        while True:
+            late = crystal_time() - planned_end
+            if (status := private.dma[0] & (DMA_ACTIVE | DMA_ERROR)) != DMA_ACTIVE:
+                return not status
+            if late > STALL_SECONDS:
+                private.dma[0] = DMA_RESET
+                raise GatewayError("the DMA transfer hangs; look in `sudo dmesg`, or set dma to another channel")
+            time.sleep(max(LOOK_SECONDS, late / LOOKS_A_TRANSFER))
 
     def _time_transfer(self, private: lib.PrivateDevice, starting: float, started: float) -> Reading:
         """Look at the DMA until it is done. A look that comes late only widens the bounds."""
