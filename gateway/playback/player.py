@@ -4,7 +4,7 @@ import math
 import unicodedata
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -35,7 +35,7 @@ class Show:
     version: Hashable
     header: Header = field(compare=False)
 
-    @property
+    @cached_property
     def chunk_frames(self) -> int:
         return min(self.header.frames, CHUNK_BYTES // self.header.channels)
 

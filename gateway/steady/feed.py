@@ -78,7 +78,7 @@ class SteadyFeed:
                 each.shown = (each.newest, None)
 
     def enter(self, settle: Callable[[], None]) -> None:
-        """`settle` calls `show` with any frame that has been put off."""
+        """`settle` does what has been put off, such as calling `show` with a backup's frame."""
         self._settle = settle
         for merged in self.inputs:
             merged.shortcuts[self.sender] = self

@@ -1,7 +1,7 @@
 """Where the frames lie among a burst's rows, and how their slots get from its buffer to the outputs."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from itertools import accumulate
 
 import numpy as np
@@ -135,9 +135,10 @@ class Layout:
             return 0, 0
         return farthest - filled, pace * (moments[farthest - 1] - moments[max(filled - 1, 0)])
 
-    def enter(self) -> None:
+    def enter(self, settle: Callable[[], None]) -> None:
+        """`settle` is called before the streams are looked at, and must call this layout's."""
         for feed in self.feeds:
-            feed.enter(self.settle)
+            feed.enter(settle)
 
     def leave(self, times: Sequence[float], turns: int, longest_pause: float) -> None:
         for feed in self.feeds:

@@ -155,7 +155,7 @@ class FastPath(Watcher):
         self._steady[peer] = sender
         for counter in sender.counters:
             counter.catch_up = partial(self._catch_up, peer)
-        sender.burst.layout.enter()
+        sender.burst.layout.enter(sender.burst.layout.settle)
 
     def _catch_up(self, peer: Peer) -> None:
         """Before one of the sender's packets is judged alone, those that came earlier must be."""

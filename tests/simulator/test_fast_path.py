@@ -123,7 +123,8 @@ def test_a_source_inside_the_gateway_under_consoles_and_reloads(seed):
             if frame % 70 == 0:
                 stage.reload(config + output("new", universe=20) * chance.randrange(2))
             shortcuts += any(each.input.shortcuts for each in stage.engine.outputs.values())
-        return stage.frames, shortcuts
+        source.keep_alive(stage.now)
+        return (stage.frames, {stream.key: stream.packets for stream in source.source.streams.values()}), shortcuts
 
     (fast, shortcuts), (general, _) = frames(SteadyChannelSource), frames(ChannelSource)
     assert fast == general
