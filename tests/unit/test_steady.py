@@ -2,7 +2,7 @@
 
 import gc
 import math
-from itertools import pairwise
+from itertools import count, pairwise
 
 import pytest
 
@@ -613,3 +613,13 @@ def test_a_late_copy_is_known_after_several_short_spells(protocol):
         assert desk.stage.dropped(protocol) == {"duplicate": 4}
 
     both_ways(protocol, story)
+
+
+def test_one_counter_for_all_universes_has_run_unbroken_through_a_steady_spell():
+    desk, numbers = Desk(Stage(TWO_OUTPUTS), "sacn"), count()
+    desk.burst = lambda: [sacn(u, [(number := next(numbers)) % 251] * 3, number % 256) for u in desk.universes]
+    assert desk.run(120)
+    desk.path.leave_all()
+    (source,) = desk.stage.table.sources
+    following = next(numbers) % 256
+    assert (source.counter.continues(following, between=400), source.counter.gap(following + 2)) == (True, 2)
