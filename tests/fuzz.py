@@ -13,6 +13,7 @@ if __name__ == "__main__":
         import gateway.engine  # noqa: F401
 
 from gateway.protocols import artnet
+from gateway.sources.artnode import LOCATE_SECONDS
 from tests.support import packets
 from tests.support.stage import Stage, slots_of
 
@@ -34,6 +35,7 @@ SEEDS = [
     ("artnet", packets.artpoll(1, 2)),
     ("artnet", packets.artaddress(0x10, switch=0x83)),
     ("artnet", packets.artaddress(0x01)),
+    ("artnet", packets.artaddress(artnet.LED_LOCATE)),
     ("ddp", packets.ddp(0, [1] * 6)),
     ("ddp", packets.ddp(2, [1] * 6, push=False, timecode=bytes(4))),
     ("ddp", packets.ddp(0, [], flags=0x02, destination=251)),
@@ -52,6 +54,8 @@ def play(datagrams):
         stage.now += 6
         stage.wait(0)
     assert not stage.table.sources
+    stage.now += LOCATE_SECONDS  # for which a console may make the first pixel blink
+    stage.wait(0)
     stage.send("sacn", packets.sacn(1, [7] * 3), packets.sacn(2, [8] * 3))
     assert stage.shown[-1] == [7, 8]
 
