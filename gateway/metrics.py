@@ -26,7 +26,7 @@ _OUTPUT_METRICS: tuple[tuple[str, str, Callable[[LiveOutput, Shell], float]], ..
     ("errors_total", "Failures of the output's device.", lambda o, shell: o.stats.errors),
     ("fps", "Frames of new data in the last second.", lambda o, shell: o.stats.fps),
     ("max_fps", "The highest frame rate that the line can carry.", lambda o, shell: 1 / shell.runner(o).frame_seconds),
-    ("up", "Whether the output's device works, and its relay if it has one.", lambda o, shell: _is_up(o, shell)),
+    ("up", "Whether the output's device works, and its relay if it has one.", lambda o, shell: shell.is_up(o)),
     (
         "current_amperes",
         "Current estimated from the part's figures.",
@@ -34,11 +34,6 @@ _OUTPUT_METRICS: tuple[tuple[str, str, Callable[[LiveOutput, Shell], float]], ..
     ),
     ("power_limited", "Whether the frame is dimmed to stay within a current limit.", lambda o, shell: o.limited),
 )
-
-
-def _is_up(output: LiveOutput, shell: Shell) -> bool:
-    relay = shell.engine.relays.of(output)
-    return shell.runner(output).error is None and not (relay and relay.state == "down")
 
 
 def _family(name: str, description: str, *labels: str) -> CounterMetricFamily | GaugeMetricFamily:

@@ -65,6 +65,11 @@ class Shell:
     def runner(self, output: LiveOutput) -> Runner:
         return self.devices.runner_of[self.engine.device_of[output]]
 
+    def is_up(self, output: LiveOutput) -> bool:
+        """Whether the output's device works, and its relay if it has one."""
+        relay = self.engine.relays.of(output)
+        return self.runner(output).error is None and not (relay and self.devices.runner_of[relay.device].error)
+
     def read_back(self, output: LiveOutput) -> ReadBack | None:
         """None too if a reload has replaced the output since the caller took it."""
         return self.runner(output).read_back(output.place) if output in self.engine.device_of else None

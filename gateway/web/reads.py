@@ -89,7 +89,7 @@ class Reads:
 
     async def health(self, request: web.Request) -> web.Response:
         shell = self._gateway.shell
-        down = [name for name, output in shell.engine.outputs.items() if shell.runner(output).error]
+        down = [name for name, output in shell.engine.outputs.items() if not shell.is_up(output)]
         return web.Response(status=503, text=f"down: {', '.join(down)}\n") if down else web.Response(text="ok\n")
 
     async def metrics(self, request: web.Request) -> web.Response:

@@ -254,6 +254,7 @@ def test_a_chip_that_is_missing_or_unplugged_is_retried_while_other_outputs_run(
     assert "mcp23017" in gateway.diagnoses()["relay_failed"]
     assert [gateway.metric("output_up", output=name) for name in ("strip", "other")] == [0, 1]
     assert (gateway.metric("relay_up"), gateway.status()["supplies"][0]["relay"]["state"]) == (0, "down")
+    assert gateway.request("GET", "/healthz") == (503, "down: strip\n")
     machine.write("/dev/gpiochip2", "mcp23017 16")
     eventually(lambda: last_look(machine), [GREY], timeout=20)
     eventually(lambda: gateway.status()["healthy"])
