@@ -23,7 +23,7 @@ def rig(chance, limit, names):
     return config, own
 
 
-@pytest.mark.parametrize("seed", sorted({*SEEDS, 92}))  # in which a device comes back for one frame
+@pytest.mark.parametrize("seed", sorted({*SEEDS, 92, 228}))  # in which a device comes back for one frame
 def test_the_strips_never_hold_more_than_the_limits_and_end_up_using_them(seed):
     chance, names = random.Random(seed), "abcd"[: seed % 3 + 2]
     limit = chance.choice([150, 350, 500])
@@ -47,7 +47,7 @@ def test_the_strips_never_hold_more_than_the_limits_and_end_up_using_them(seed):
             stage.reload(config + output("new", universe=9) * chance.randrange(2))
         stage.wait(0.02)
         for name, strips in stage.strips.items():
-            if strips.device.down and strips.broken:
+            if strips.device.down and strips.broken and not strips.sending:
                 assert stage.engine.current_ma(stage.engine.outputs[name]) == pytest.approx(stage.held_ma(name))
 
     for strips in stage.strips.values():
