@@ -44,9 +44,9 @@ class SenderCounter:
 
     def count(self, number: int, continued: bool = False) -> None:
         """Note a packet that was taken. `continued` is what `continues` said of it."""
-        last, self._last = self._last, number
+        last, self._last, wraps_to = self._last, number, 0 if self.uses_zero else 1
         self.packets += 1
-        self._run = self._run + 1 if number - last == 1 or (last == self.modulus - 1 and number <= 1) else 0
+        self._run = self._run + 1 if number - last == 1 or (last == self.modulus - 1 and number <= wraps_to) else 0
         self.uses_zero |= number == 0 and self._run > 1
         if not self._run:
             self._credit -= self._credit > 0
