@@ -114,11 +114,11 @@ class FrameAssembler(Generic[P, Content]):
         return piece.position < self._last_repeat and self._frame > self._descended + ASCENDING_FRAMES
 
     def _begins_next(self, piece: P, changed: bool, number: int | None, pause: float) -> bool:
-        rhythm = self.rhythm
-        if piece is rhythm.first and len(self.arrived) >= self._expected:
+        rhythm, whole = self.rhythm, len(self.arrived) >= self._expected
+        if piece is rhythm.first and whole:
             return True
         renumbered = number != self._number and None not in (number, self._number)
-        if renumbered and rhythm.numbered_alike and rhythm.always_whole and not rhythm.last:
+        if renumbered and rhythm.numbered_alike and rhythm.always_whole and (whole or not rhythm.last):
             return True
         if piece in self.arrived:
             # With no order to go by, a second packet is the only sign of a new frame, changed or not.

@@ -6,6 +6,7 @@ pieces has come, and broken if one comes twice before that.
 
 from dataclasses import dataclass
 from itertools import pairwise
+from operator import is_not
 
 LAPS_COMPARED = 3  # a pause counts only if it is in most of them
 RELEARN_LAPS = 8  # between two looks at a sender that is well known
@@ -13,10 +14,13 @@ STANDS_OUT = 1.5  # times the next longest pause
 SLACK_SECONDS = 0.0005
 IDLE_SECONDS = 0.5  # a longer pause is between cues, not between frames
 FORGETTING = 0.99  # of the longest pause, each lap
+SWAPPED_SHARE = 0.4  # of a lap: if no more of it has moved, the network has swapped packets and the order is the same
+LOOKS_TO_MOVE = 8  # in a row, before a pause elsewhere outweighs an ascending order
 
 # Two scores rise by 1 with each lap that fits and fall with each that does not.
 SETBACK = 4
 LOWEST = -64
+SHUFFLED = -16  # the order's score is no higher where the sender itself varies it
 LEARNT = 5
 CONVINCED = 12  # the most that survives a setback
 CERTAIN = 40
@@ -43,6 +47,7 @@ class Rhythm:
         self.longest = 0.0  # recent pause of any kind, as a network that bunches packets makes
         self.numbered_alike = False  # a frame's packets all have one number
         self._wholeness = self._order = self._unlearnt_laps = 0
+        self._doubts = 0  # looks in a row at which the longest pause was not before `first`
         self._lap: dict[Piece, _Arrival] = {}
         self._laps: list[dict[Piece, _Arrival]] = []  # the last whole ones, with no break among them
 
@@ -88,8 +93,11 @@ class Rhythm:
     def _finish_lap(self) -> None:
         lap, self._lap = self._lap, {}
         if self._laps:
-            same = list(lap) == list(self._laps[-1])
-            self._order = min(self._order + 1, CONVINCED) if same else _set_back(self._order)
+            moved = sum(map(is_not, lap, self._laps[-1]))
+            if not moved:
+                self._order = min(self._order + 1, CONVINCED)
+            elif moved > SWAPPED_SHARE * len(lap):
+                self._order = _set_back(self._order)
             if self._order <= 0:
                 self.first = self.last = None
         self._laps = [*self._laps[1 - LAPS_COMPARED :], lap]
@@ -115,7 +123,7 @@ class Rhythm:
                 self.first, self.last = order[start], order[start - 1]
         elif self._order > 0:
             return  # a stray packet has upset these laps
-        elif start := _pause_that_stands_out(pauses) or 0:
+        elif self._order > SHUFFLED and (start := _pause_that_stands_out(pauses) or 0):
             self._lap = dict(list(laps[-1].items())[start:])  # a few swaps can leave the laps out of step
         self.between = pauses.pop(start)
         self.inside = min(max(pauses, default=0.0), IDLE_SECONDS)
@@ -134,11 +142,14 @@ class Rhythm:
         # Bunching hides a pause or makes a false one, so a sign that has held so far stands.
         if known is not None and known == renumbered and self.numbered_alike:
             return known
-        if (paused := _pause_that_stands_out(pauses)) is not None:
-            return paused
+        descents = [at for at, piece in enumerate(order) if piece.position < order[at - 1].position]
+        paused = _pause_that_stands_out(pauses)
+        self._doubts = self._doubts + 1 if paused not in (None, known) else 0
+        if paused is not None:
+            stands = descents == [known] and self._order == CONVINCED and self._doubts < LOOKS_TO_MOVE
+            return descents[0] if stands else paused
         if known is not None and self.pauses_between:
             return known
-        descents = [at for at, piece in enumerate(order) if piece.position < order[at - 1].position]
         signs = (renumbered, descents[0] if len(descents) == 1 and not self.numbered_alike else None, known)
         return next((start for start in signs if start is not None), 0)
 

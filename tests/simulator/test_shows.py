@@ -131,14 +131,14 @@ def test_joining_in_mid_frame_rights_itself(seed):
     assert torn(show, looks) == [], show.habits
 
 
-@pytest.mark.parametrize("seed", sorted({*SEEDS, 249}))  # there, only the numbers show where a frame begins
+@pytest.mark.parametrize("seed", sorted({*SEEDS, 166, 249, 789}))  # there, no pause shows where a frame begins
 def test_reordering_inside_frames_tears_none(seed):
     chance, show = draw(seed, repeats=False)
     _, looks = watch(show, network.swap_neighbours(show.packets, chance, 0.03), chance)
     assert (torn(show, looks), steps_back(looks)) == ([], []), show.habits
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", sorted({*SEEDS, 293, 604}))  # there, the longest pause is often inside a frame
 def test_bunching_tears_no_frame(seed):
     chance, show = draw(seed, lambda habits: not no_mark(habits), changes_only=False, repeats=False, restarts=False)
     stage, looks = watch(show, network.bunch(show.packets, chance.choice([0.033, 0.1024, 0.3])), chance)
@@ -146,7 +146,7 @@ def test_bunching_tears_no_frame(seed):
     assert stage.lost == 0, show.habits
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", sorted({*SEEDS, 225, 285}))  # there, one counter's 0 is lost
 def test_a_lost_packet_spoils_its_own_frame_alone_and_is_counted(seed):
     chance, show = draw(seed, changing=1.0, changes_only=False, repeats=False, restarts=False, frames=120)
     spoilt = sorted(chance.sample(range(LEARNT + 2, 115, 12), 3))
