@@ -93,8 +93,9 @@ class _RunRow(ChannelRow):
     def count(self, times: int, heard: float) -> None:
         self.run.heard, self.sender.heard = heard, max(heard, self.sender.heard)
 
-    def leave(self, data: bytes) -> None:
+    def leave(self, data: bytes, changed: bool) -> None:
         if self.reached:
+            self.run.changing = changed
             self.run.payload, self.sender.assembler.heard = data[self.header_bytes :], self.sender.heard
             self.sender.channels.remember(self.run.position, self.run.payload)
 

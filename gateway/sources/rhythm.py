@@ -82,9 +82,10 @@ class Rhythm:
             self._finish_lap()
 
     def note_whole_laps(self, laps: int, longest_pause: float) -> None:
-        """Those that were taken elsewhere, all in the usual order."""
+        """Those that were taken elsewhere, all in the usual order. Each piece's `changing` is up to date."""
         self._wholeness, self.longest = min(self._wholeness + laps, CERTAIN), max(self.longest, longest_pause)
         self._order = min(self._order + laps, CONVINCED)
+        self._lap = {piece: (pause, number, piece.changing) for piece, (pause, number, _) in self._lap.items()}
 
     def start_again(self) -> None:
         """A piece has come or gone."""

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gateway.sources.counter import SenderCounter
+from gateway.sources.rhythm import Piece
 from gateway.sources.sequence import Sequence
 from gateway.sources.stream import Stream
 from gateway.sources.sync import SyncGroup
@@ -36,7 +37,7 @@ class Row:
     def count(self, times: int, heard: float) -> None:
         """It has come this many more times, the last of them when `heard`."""
 
-    def leave(self, data: bytes) -> None:
+    def leave(self, data: bytes, changed: bool) -> None:
         """This was the last one before the sender's datagrams are again taken one by one."""
 
 
@@ -63,6 +64,11 @@ class UniverseRow(Row):
 
     def still_holds(self) -> bool:
         return _held_by(self.stream) is self.frame
+
+    def leave(self, data: bytes, changed: bool) -> None:
+        for reader in self.stream.readers if self.frame is None else ():
+            if isinstance(reader, Piece):
+                reader.changing = changed
 
 
 def _held_by(stream: Stream) -> SyncGroup[Stream] | None:

@@ -30,7 +30,8 @@ class Burst:
         self._headers = Headers(samples)
         lengths = self._headers.lengths
         self._longest = int(lengths.max())
-        lead = -max(row.number_at or 0 for row in self.rows) % WORD  # for the history
+        self._number_at = max(row.number_at or 0 for row in self.rows)  # in the rows that have levels
+        lead = -self._number_at % WORD  # for the history
         width = lead + max(self._longest, *(row.header_bytes + SLOTS for row in self.rows))
         width += -width % WORD
         self._memory = mmap.mmap(-1, (len(samples) + 1) * width + lead, mmap.MAP_PRIVATE)  # whose slices are bytes
@@ -149,13 +150,12 @@ class Burst:
         The caller has called `count`.
         """
         self._times = self._times[:]
-        self.layout.leave(self._times, self.turns, self._longest_pause)
-        recalls = self._history.recalls(self.heard)
+        recalls, changes = self._history.recalls(self.heard), self._history.changes(self.taken, self._number_at)
         skipped = Counter(row.counter for row in self.rows if self.turns > 1)  # by counter, the packets of a turn
         for at in [*range(self.taken, len(self.rows)), *range(self.taken)][-self._total :] if self._total else ():
             row, heard = self.rows[at], self._times[at]
             data = (self._last_turn if self.taken <= at < self.filled else self._memory)[self._places[at]]
-            row.leave(data)
+            row.leave(data, changes[at])
             if row.counter and row.number_at is not None:
                 if packets := skipped.pop(row.counter, 0):
                     row.counter.skip(self.turns - 1, packets, self.samples[at].stride, data[row.number_at])
@@ -164,6 +164,7 @@ class Burst:
                 if row.sequence:
                     row.sequence.recent.add_recall(recalls[at], heard)
                     row.sequence.skip_to(data, data[row.number_at], self._peer, heard)
+        self.layout.leave(self._times, self.turns, self._longest_pause)
         waiting = slice(self.taken, self.filled)
         peers = [self._peer] * len(self._filled_times)
         return Batch(protocol, self._buffer[waiting], self._headers.lengths[waiting], self._filled_times, peers)

@@ -29,10 +29,21 @@ class History:
         self._weights = _weights(self._words.shape[1])
         self._prints: deque[_Words] = deque(maxlen=GENERATION)
         self._times: deque[float] = deque(maxlen=GENERATION)
+        self._opening = self._words.dot(self._weights)  # of the turn that lies there now
 
     def note_turn(self, heard: float) -> None:
         self._prints.append(self._words.dot(self._weights))
         self._times.append(heard)
+
+    def changes(self, taken: int, number_at: int) -> list[bool]:
+        """Whether more than its number changed when each row last came. The first `taken` are of an unfinished turn."""
+        before, last = (self._opening, self._opening, *self._prints)[-2:]
+        steps = last - before
+        steps[:taken] = self._words[:taken].dot(self._weights) - last[:taken]
+        # If only the number has moved, the step is a small multiple of its word's weight.
+        weight = int(self._weights[(len(self._lead) + number_at) // WORD])
+        multiples = (steps * np.uint64(pow(weight, -1, 256**WORD))).view(np.int64)
+        return list(((multiples < -255) | (multiples > 255)).tolist())
 
     def recalls(self, now: float) -> list[Recall]:
         """For each row, what finds a datagram among those of the turns so far."""

@@ -80,7 +80,7 @@ def lose_some(chance, packets):
 
 
 @pytest.mark.parametrize("trouble", [mishap, lose_some])
-@pytest.mark.parametrize("seed", sorted({*SEEDS, 56, 79, 118}))  # those need all that was learnt to be handed back
+@pytest.mark.parametrize("seed", sorted({*SEEDS, 56, 79, 118, 177, 426, 1004}))  # those need all to be handed back
 def test_any_sender_patch_and_mishap(seed, trouble):
     chance = random.Random(seed)
     usual = {"order": chance.choice(["ascending", "fixed"]), "changes_only": False, "repeats": False}
