@@ -67,12 +67,12 @@ def demo(
     listen: Annotated[str | None, typer.Option(help="HOST:PORT of the page. Default: loopback.")] = None,
 ) -> None:
     """Run a gateway with four virtual strips, a show, and a simulated console that covers three, on loopback."""
-    import asyncio
     import json
     import logging
 
     from gateway.config.model import DEFAULT_HTTP_PORT
     from gateway.logs import logging_to_stderr
+    from gateway.net import loop
     from gateway.net.sockets import free_port
     from gateway.protocols import PORTS
 
@@ -83,7 +83,7 @@ def demo(
         config = Path(folder, "demo.toml")
         config.write_text(_CONFIG.format(port=port, listen=json.dumps(listen), show=SHOW))
         _write_show(config)
-        asyncio.run(_run(config, port, math.inf if seconds is None else seconds))
+        loop.run(_run(config, port, math.inf if seconds is None else seconds))
 
 
 def _write_show(config: Path) -> None:

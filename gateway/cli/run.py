@@ -26,7 +26,6 @@ def run(
     ] = False,
 ) -> None:
     """Run the gateway. SIGHUP reloads the config; SIGTERM stops."""
-    import asyncio
     import logging
 
     from gateway.cli import footprint
@@ -36,10 +35,11 @@ def run(
 
     from gateway import daemon
     from gateway.logs import ALWAYS, logging_to_stderr
+    from gateway.net import loop
 
     with logging_to_stderr(log_format):
         try:
-            asyncio.run(daemon.run(config, retry_devices))
+            loop.run(daemon.run(config, retry_devices))
         except GatewayError as error:
             # journald takes a line that names no level for mere information.
             if log_format is LogFormat.TEXT and "JOURNAL_STREAM" not in os.environ:

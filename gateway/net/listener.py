@@ -8,6 +8,7 @@ from time import monotonic
 from gateway.net.alarm import Alarm
 from gateway.net.arrivals import in_order
 from gateway.net.gate import Gate
+from gateway.net.loop import add_prompt_reader
 from gateway.net.reader import BatchReader
 from gateway.net.socket_set import SocketSet
 from gateway.sources.batch import Batch, Expectation
@@ -54,7 +55,7 @@ class Listener(SocketSet):
         self._started = True
         self._discard_waiting()
         self.new_drops()
-        self._loop.add_reader(self._alarm, self._readable)
+        add_prompt_reader(self._alarm.fileno(), self._readable)
 
     def _discard_waiting(self) -> int:
         """Return how many datagrams that was. Under a flood it stops after a buffer's worth."""
@@ -80,7 +81,7 @@ class Listener(SocketSet):
     def drain(self) -> float:
         """Deliver a batch of what has come. If more is waiting, return the time that it reached, or else infinity."""
         self._read_until = math.inf
-        if self._started:
+        if self._started and (self._reader.count or self._alarm.napping or self._poller.poll(0, 1)):
             self._read()
             self._pass_on()
         return self._read_until
@@ -147,6 +148,6 @@ class Listener(SocketSet):
     def close(self) -> None:
         self.count_drops()
         self._started = False
-        self._loop.remove_reader(self._alarm)
+        self._loop.remove_reader(self._alarm.fileno())
         self._alarm.close()
         super().close()

@@ -33,6 +33,7 @@ def dpi_into_memory():
 
 def only_reading():
     """The gateway's sockets and event loop with no engine behind them, for bursts of 120 packets."""
+    from gateway.net import loop
     from gateway.net.gate import Gate
     from gateway.net.listener import Listener
     from gateway.net.sockets import buffer_asked
@@ -47,7 +48,7 @@ def only_reading():
         print("ready", flush=True)
         await asyncio.sleep(3600)
 
-    asyncio.run(listen())
+    loop.run(listen())
 
 
 def usual_script():
