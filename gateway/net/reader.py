@@ -120,6 +120,7 @@ class BatchReader:
         self._name_room[:] = _NAME_BYTES
         self._lengths = _column(messages, _Message.length.offset, c_uint)
         self._first = c_char.from_buffer(self._messages)
+        self._places: list[Any] = []  # of the messages, as far as they have been read one by one
         self._read_last: Collection[int] = ()
         self._stamps: Stamps | None = None
         self._local_at: int | None = None  # in a datagram's control data, or 0 if our address is not there
@@ -136,8 +137,10 @@ class BatchReader:
             self._read_last, self._name_room[: self._highest] = descriptors, _NAME_BYTES
         count, first, capacity = self.count, self._first, self.capacity
         if _MANY_SOCKETS <= len(descriptors) <= capacity - count:
+            places = self._places
+            places += [byref(first, row * _MESSAGE_BYTES) for row in range(len(places), count + len(descriptors))]
             for descriptor in descriptors:
-                count += _recvmmsg(descriptor, byref(first, count * _MESSAGE_BYTES), 1, _DONT_WAIT, None) > 0
+                count += _recvmmsg(descriptor, places[count], 1, _DONT_WAIT, None) > 0
         else:
             for descriptor in descriptors:
                 got = _MOST_A_CALL
