@@ -35,6 +35,7 @@ class Director(Feeder):
         self._clock_offset = 0.0
         self._windows: list[Window] = []
         self._windows_from = math.inf
+        self._wanted: list[Chunk] = []
 
     def configure(self, plan: Plan, now: float) -> None:
         """Call this once the engine has the plan."""
@@ -68,16 +69,12 @@ class Director(Feeder):
             self.follower.blank(now)
         self.deadline = now
 
-    def needs(self, now: float) -> Chunk | None:
-        """The chunk to read next, for `supply`."""
-        return next((chunk for chunk in self._wanted(now) if chunk not in self.player.chunks), None)
+    def needs(self) -> Chunk | None:
+        """The chunk to read next, for `supply`, as of the last `advance`."""
+        return next((chunk for chunk in self._wanted if chunk not in self.player.chunks), None)
 
     def supply(self, chunk: Chunk, frames: Frames, now: float) -> None:
         self.player.chunks[chunk], self.deadline = frames, now
-
-    def _wanted(self, now: float) -> list[Chunk]:
-        upcoming = self.follower.upcoming
-        return self.player.wanted(now) + ([Chunk(upcoming, 0)] if upcoming and self.find(upcoming.name) else [])
 
     def tick(self, now: float) -> None:
         self._darkener.expire(now)
@@ -99,7 +96,9 @@ class Director(Feeder):
         elif not resting and not player.cue:
             player.release(not lost, now)
         player.advance(now)
-        wanted = self._wanted(now)
+        wanted = self._wanted = player.wanted(now)
+        if (upcoming := follower.upcoming) and self.find(upcoming.name):
+            wanted.append(Chunk(upcoming, 0))
         player.chunks = {chunk: frames for chunk, frames in player.chunks.items() if chunk in wanted}
         edges = [edge for window in self._windows for edge in (window.start, window.end)]
         times = [edge - self._clock_offset for edge in (*edges, self._windows_from + WINDOWS_SECONDS)]

@@ -55,7 +55,7 @@ class ShowStage(Stage):
 
     def settle(self):
         super().settle()
-        while self.director and self.disk_works and (chunk := self.director.needs(self.now)):
+        while self.director and self.disk_works and (chunk := self.director.needs()):
             self.director.supply(chunk, self._readers[chunk.show].read(chunk.first, chunk.show.chunk_frames), self.now)
 
     def play(self, name, loop=False):

@@ -72,7 +72,7 @@ class Shows:
     def wake(self, now: float) -> None:
         """Call this each time that the engine has advanced."""
         self.director.set_clock(time.time(), time.monotonic())
-        if not self._loading and (chunk := self.director.needs(now)):
+        if not self._loading and (chunk := self.director.needs()):
             self._loading = True
             self._spawn(self._load(chunk))
         if (cue := self.director.player.cue) is not self._logged:
