@@ -75,7 +75,9 @@ class Gateway:
         """Run `plan` from now on, or raise GatewayError and go on running the present one."""
         before = {protocol: listener.endpoint for protocol, listener in self.network.listeners.items()}
         try:
-            await self.network.listen(endpoints(plan.settings.input), plan.settings.input.share_ports)
+            wanted = plan.settings.input
+            same_senders = wanted.allow == self.plan.settings.input.allow
+            await self.network.listen(endpoints(wanted), wanted.share_ports, read_on=same_senders)
             await self.quiet.wait(LONGEST_WAIT)  # the start of a pause: the switch itself runs on the loop
             await self.devices.swap(
                 plan.relays_and_devices, lambda: self._adopt(plan), lambda: self._adopt(self.plan), required

@@ -60,12 +60,17 @@ class Network:
             self._changes.recv(1)  # what changed does not matter
         self._followed = -math.inf
 
-    async def listen(self, wanted: Endpoints, shared: bool) -> None:
-        """Bind these endpoints and no others. After a GatewayError, some may be bound."""
-        for protocol in [
-            p for p, old in self.listeners.items() if (wanted.get(p), shared) != (old.endpoint, old.shared)
-        ]:
+    async def listen(self, wanted: Endpoints, shared: bool, read_on: bool = False) -> None:
+        """Bind these endpoints and no others. After a GatewayError, some may be bound.
+
+        With `read_on`, a socket that replaces another is read at once under the old settings, and not from `configure`.
+        """
+        going = [p for p, old in self.listeners.items() if (wanted.get(p), shared) != (old.endpoint, old.shared)]
+        for protocol in going:
             await asyncio.get_running_loop().run_in_executor(self._thread, self._members.pop(protocol).close)
+        # With no wait from the old socket's last packet to the new one's first, a unicast show loses no frame.
+        for protocol in going:
+            self.listeners[protocol].drain()
             self.listeners.pop(protocol).close()
         for protocol, endpoint in wanted.items():
             if protocol not in self.listeners:
@@ -73,6 +78,9 @@ class Network:
                     protocol, endpoint, self._inputs.table.tally, self._gate, self._shell.receive, shared
                 )
                 self.listeners[protocol], self._members[protocol] = listener, Membership(listener)
+                if read_on and protocol in going:
+                    listener.size_buffers(sockets.buffer_asked(len(self._inputs.table.universes)))
+                    listener.start()
 
     def read_waiting(self) -> float:
         return min([listener.drain() for listener in self.listeners.values()], default=math.inf)

@@ -5,9 +5,11 @@ import subprocess
 
 import pytest
 
+from gateway.config import parse_plan
+from gateway.service.gateway import Gateway
 from tests.support import packets
 from tests.support.programs import PIXELGATE, background, eventually
-from tests.support.running import PATIENT, output
+from tests.support.running import PATIENT, loopback_address, output
 
 
 def test_a_reload_under_load_loses_no_frame_and_never_blinks_an_unchanged_line(pi, start):
@@ -86,3 +88,20 @@ def test_the_page_moves_to_a_new_port(start):
     socket.create_connection((gateway.address, 8569)).close()
     with pytest.raises(ConnectionRefusedError):
         gateway.status()
+
+
+@pytest.mark.parametrize(("allow", "read"), [("", 2), ('allow = ["192.0.2.1"]', 1)], ids=["same senders", "fewer"])
+async def test_a_reopened_socket_misses_no_packet_unless_fewer_senders_are_allowed(allow, read, monkeypatch):
+    address = loopback_address()
+    head = f'[input]\naddress = "{address}"\nprotocols = "sacn"\n'
+    with socket.socket(type=socket.SOCK_DGRAM) as console:
+        async with Gateway(parse_plan(head + output())) as gateway:
+
+            async def send_while_devices_open(seconds):
+                console.sendto(packets.sacn(1, [2], 2), (address, 5568))
+
+            monkeypatch.setattr(gateway.quiet, "wait", send_while_devices_open)
+            console.sendto(packets.sacn(1, [1], 1), (address, 5568))
+            await gateway.apply(parse_plan(f"{head}share_ports = true\n{allow}\n{output()}"))
+            gateway.network.read_waiting()
+            assert gateway.engine.inputs.table.tally.received["sacn"] == read
