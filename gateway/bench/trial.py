@@ -7,7 +7,7 @@ import tempfile
 import time
 import urllib.request
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,15 +15,17 @@ from pathlib import Path
 import tomlkit
 from prometheus_client.parser import text_string_to_metric_families
 
-from gateway.bench.load import LoadSender, artnet_burst, sacn_burst
+from gateway.bench.load import Burst, LoadSender, Target, artnet_burst, sacn_burst
 from gateway.bench.rig import Values
 from gateway.config import parse_plan
 from gateway.errors import GatewayError
 from gateway.net.sockets import free_port
+from gateway.protocols import artnet
 
 LOOPBACK = "127.0.0.1"
 START_SECONDS = 120
 WARM_UP_SECONDS = 1
+_BURSTS: dict[str, Callable[[Target, Sequence[int]], Burst]] = {"artnet": artnet_burst, "sacn": sacn_burst}
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,7 @@ class Result:
     cpu_us_a_packet: float
     packets_dropped: int
     frames_shown_percent: float
+    frames_possible_percent: float  # by the lines' own highest rates
     mean_latency_ms: float
     memory_mb: float
     sustained: bool
@@ -73,24 +76,34 @@ def _gateway(values: Values) -> Iterator[int]:
                 process.terminate()
 
 
+def _by_protocol(universes: Sequence[int]) -> dict[str, list[int]]:
+    """sACN has no universe 0, so a rig with one gets Art-Net, as far as that reaches."""
+    shares: dict[str, list[int]] = {}
+    last_on_artnet = artnet.LAST_ADDRESS if 0 in universes else -1
+    for universe in universes:
+        shares.setdefault("artnet" if universe <= last_on_artnet else "sacn", []).append(universe)
+    return shares
+
+
 def run_trial(rig: Values, rate: float, seconds: int, advance: Callable[[], None]) -> Result:
     """`advance` is called after each second of load."""
-    plan, port = parse_plan(tomlkit.dumps(rig)), free_port(socket.SOCK_DGRAM)
+    plan = parse_plan(tomlkit.dumps(rig))
     lines, universes, listen = len(plan.outputs), len(plan.universes), f"{LOOPBACK}:{free_port(socket.SOCK_STREAM)}"
-    protocol, burst = ("artnet", artnet_burst) if 0 in plan.universes else ("sacn", sacn_burst)  # sACN has no 0
-    sockets = {
-        "input": {"address": LOOPBACK, "protocols": [protocol], protocol: {"port": port}},
-        "http": {"listen": listen},
-    }
+    shares = _by_protocol(plan.universes)
+    ports = {protocol: {"port": free_port(socket.SOCK_DGRAM)} for protocol in shares}
+    sockets = {"input": {"address": LOOPBACK, "protocols": list(shares), **ports}, "http": {"listen": listen}}
     # For the last frame to reach its line.
     url, tail = f"http://{listen}", 0.2 + max(output.config.delay_ms / 1000 for output in plan.outputs)
     with _gateway(rig | sockets) as pid, socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sock:
-        load = LoadSender(sock, burst((LOOPBACK, port), plan.universes))
-        load.send(rate, WARM_UP_SECONDS)
+        load, *others = (
+            LoadSender(sock, _BURSTS[protocol]((LOOPBACK, ports[protocol]["port"]), share))
+            for protocol, share in shares.items()
+        )
+        load.send(rate, WARM_UP_SECONDS, others)
         time.sleep(tail - 0.2)
         before, frames, cpu, began = _totals(url), 0, cpu_seconds(pid), time.monotonic()
         for _ in range(seconds):
-            frames += len(load.send(rate, 1))
+            frames += len(load.send(rate, 1, others))
             advance()
         cpu, elapsed = cpu_seconds(pid) - cpu, time.monotonic() - began
         time.sleep(tail)
@@ -108,6 +121,7 @@ def run_trial(rig: Values, rate: float, seconds: int, advance: Callable[[], None
         cpu_us_a_packet=round(1e6 * cpu / (frames * universes), 1),
         packets_dropped=max(dropped, 0),
         frames_shown_percent=round(100 * min(shown, 1), 1),
+        frames_possible_percent=round(100 * possible, 1),
         mean_latency_ms=round(1e3 * grown["output_latency_seconds_sum"] / max(grown["output_frames_total"], 1), 2),
         memory_mb=round(after["process_resident_memory_bytes"] / 1e6, 1),
         sustained=dropped <= 0 and shown >= 0.99 * possible and frames / elapsed >= 0.95 * rate,

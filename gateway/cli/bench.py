@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from gateway.cli.common import JsonOption, print_json, table, terminal
+from gateway.cli.common import JsonOption, exiting_on_signals, print_json, table, terminal
 
 LINES = (1, 3, 6, 12, 24, 48, 96, 192)
 
@@ -28,7 +28,7 @@ def bench(
     rigs = [rig.own_rig(config)] if config else [rig.plain_rig(lines) for lines in sizes]
     results: list[trial.Result] = []
     # Drawn only between seconds of load: a refresh thread would disturb the sender.
-    with Progress(console=Console(stderr=True), transient=True, auto_refresh=False) as progress:
+    with exiting_on_signals(), Progress(console=Console(stderr=True), transient=True, auto_refresh=False) as progress:
         task = progress.add_task("", total=len(rigs) * seconds)
         for values in rigs:
             progress.update(task, description=f"{len(values['output'])} outputs", refresh=True)
@@ -55,5 +55,10 @@ def bench(
     verdict = f"at least {verdict}" if best is results[-1] else verdict
     verdict = f"sustains {verdict}" if config is None else f"{'sustains' if best else 'does not sustain'} this patch"
     console.print(f"\nAt {rate:g} fps this machine {verdict}, while also running the sender.")
+    if (possible := results[-1].frames_possible_percent) < 100:
+        console.print(
+            f"Some outputs are slower than {rate:g} fps, so no machine could show more than {possible:g}% of the "
+            "frames. `pixelgate check` gives each output's highest rate."
+        )
     if any(each.packets_dropped and each.cpu_percent < 70 for each in results):
         console.print("Packets were dropped with CPU to spare: `pixelgate doctor` checks the receive buffer.")

@@ -1,6 +1,10 @@
 """Arguments and terminal output that several commands share."""
 
 import json
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -80,3 +84,15 @@ def parse_universes(words: str) -> list[int]:
     if len(universes) > MAX_UNIVERSES:
         raise UsageError(f"--universes: give at most {MAX_UNIVERSES}")
     return list(universes)
+
+
+@contextmanager
+def exiting_on_signals() -> Iterator[None]:
+    """Let SIGTERM and SIGHUP end the command in order, so that it leaves no process or folder behind."""
+    with ExitStack() as undo:
+        for number in (signal.SIGTERM, signal.SIGHUP):
+            if signal.getsignal(number) == signal.SIG_DFL:
+                with suppress(ValueError):  # on another thread than the main one
+                    signal.signal(number, lambda number, _: sys.exit(128 + number))
+                    undo.callback(signal.signal, number, signal.SIG_DFL)
+        yield

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gateway.cli.common import Seconds, terminal
+from gateway.cli.common import Seconds, exiting_on_signals, terminal
 from gateway.text import printable
 
 if TYPE_CHECKING:
@@ -79,7 +79,11 @@ def demo(
     # The usual ports, or others if a real gateway has them.
     port = free_port(socket.SOCK_DGRAM, PORTS["sacn"])
     listen = listen or f"127.0.0.1:{free_port(socket.SOCK_STREAM, DEFAULT_HTTP_PORT)}"
-    with tempfile.TemporaryDirectory(prefix="pixelgate-") as folder, logging_to_stderr(level=logging.WARNING):
+    with (
+        exiting_on_signals(),
+        tempfile.TemporaryDirectory(prefix="pixelgate-") as folder,
+        logging_to_stderr(level=logging.WARNING),
+    ):
         config = Path(folder, "demo.toml")
         config.write_text(_CONFIG.format(port=port, listen=json.dumps(listen), show=SHOW))
         _write_show(config)
