@@ -1,7 +1,7 @@
 """An asyncio loop that serves the show's sockets from inside its wait.
 
-After the sleep between two frames, a pass through asyncio's queues costs about a fifteenth of a frame's CPU. So while
-only such a socket is readable, and its callback schedules nothing, the loop goes straight back to waiting.
+After the sleep between two frames, a pass through asyncio's queues costs about 5% of a frame's CPU. So while only
+such a socket is readable, and its callback schedules nothing, the loop goes straight back to waiting.
 """
 
 import asyncio
